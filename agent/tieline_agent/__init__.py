@@ -1,0 +1,1 @@
+"""The agent service: one region's model, local solves and REST app. Internal to Tieline."""

@@ -1,0 +1,1 @@
+"""The methods and what they share. No HTTP and no storage."""

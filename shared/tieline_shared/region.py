@@ -1,0 +1,166 @@
+"""The region file: one operator's equipment and its ends of the tie lines.
+
+A whole grid is a region with no ties. Powers are in MW and MVAr, impedances in per unit on the
+region's own `base_mva`, and a limit of `None` is no limit.
+"""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from tieline_shared.schema import Input
+
+FORMAT_VERSION = 1
+
+Side = Literal["from", "to"]
+
+
+class PolynomialCost(Input):
+    """Cost per hour as a polynomial in MW or MVAr."""
+
+    kind: Literal["polynomial"] = "polynomial"
+    coefficients: tuple[float, ...] = Field(examples=[[0.02, 14, 110]])
+    """Highest order first."""
+
+
+class PiecewiseCost(Input):
+    """Cost per hour as the maximum of the lines through consecutive points."""
+
+    kind: Literal["piecewise"] = "piecewise"
+    points: tuple[tuple[float, float], ...] = Field(min_length=2, examples=[[[0, 0], [50, 900]]])
+    """Pairs of power and cost, by rising power."""
+
+
+Cost = Annotated[PolynomialCost | PiecewiseCost, Field(discriminator="kind")]
+
+
+class Equipment(Input):
+    """What all tables have in common."""
+
+    row: int | None = Field(None, ge=1)
+    """Identifies the item in results and changes. By default, its position in the table from 1."""
+    in_service: bool = True
+
+
+class Bus(Equipment):
+    """A bus. Out of service, it takes all that touches it out of service too."""
+
+    id: int
+    name: str | None = None
+    load_p_mw: float = 0.0
+    load_q_mvar: float = 0.0
+    shunt_p_mw: float = 0.0
+    """Consumed at 1 p.u."""
+    shunt_q_mvar: float = 0.0
+    """Injected at 1 p.u."""
+    min_vm_pu: float
+    max_vm_pu: float | None
+    reference_va_degree: float | None = None
+    """Makes this a reference bus, fixed at this angle."""
+
+
+class CapabilityLimit(Input):
+    """One side of a capability curve: p_weight·P + q_weight·Q ≤ max_mva."""
+
+    p_weight: float
+    q_weight: float
+    max_mva: float
+
+
+class Generator(Equipment):
+    """A generator, or with negative output a dispatchable load."""
+
+    bus: int
+    min_p_mw: float | None
+    max_p_mw: float | None
+    min_q_mvar: float | None
+    max_q_mvar: float | None
+    cost_p: Cost | None = None
+    cost_q: Cost | None = None
+    q_per_p: float | None = None
+    """Holds the power factor constant: Q = q_per_p·P."""
+    capability: tuple[CapabilityLimit, ...] = ()
+
+
+class AcLink(Equipment):
+    """A π section behind an ideal transformer on the from side."""
+
+    r_pu: float
+    x_pu: float
+    b_pu: float = 0.0
+    """Total line charging."""
+    tap_ratio: float = 1.0
+    shift_degree: float = 0.0
+    rate_mva: float | None = None
+    """Limits apparent power at both ends."""
+    min_angle_degree: float | None = None
+    """Limits the from bus's angle less the to bus's."""
+    max_angle_degree: float | None = None
+
+
+class Branch(AcLink):
+    """A line or transformer inside the region."""
+
+    from_bus: int
+    to_bus: int
+
+
+class Tie(AcLink):
+    """This region's end of a line or transformer. Both ends give the data of the whole tie."""
+
+    name: str = Field(min_length=1)
+    """Matches the other end."""
+    side: Side
+    bus: int
+
+
+class DcLink(Equipment):
+    """A DC link that takes P at its from end and delivers P − (loss_mw + loss_per_mw·P)."""
+
+    min_p_mw: float | None
+    max_p_mw: float | None
+    loss_mw: float = 0.0
+    loss_per_mw: float = 0.0
+    cost_p: Cost | None = None
+    """Prices P. On a tie, each end may put its own cost on it."""
+
+
+class DcLine(DcLink):
+    """A DC line inside the region. Reactive limits bound what each converter injects."""
+
+    from_bus: int
+    to_bus: int
+    min_q_from_mvar: float | None = 0.0
+    max_q_from_mvar: float | None = 0.0
+    min_q_to_mvar: float | None = 0.0
+    max_q_to_mvar: float | None = 0.0
+
+
+class DcTie(DcLink):
+    """This region's end of a DC line. Reactive limits bound what its own converter injects."""
+
+    name: str = Field(min_length=1)
+    """Matches the other end."""
+    side: Side
+    bus: int
+    min_q_mvar: float | None = 0.0
+    max_q_mvar: float | None = 0.0
+
+
+class Region(Input):
+    """The content of a region file."""
+
+    format_version: Literal[1]
+    name: str = Field(min_length=1)
+    base_mva: float = Field(gt=0)
+    buses: tuple[Bus, ...] = Field(min_length=1)
+    generators: tuple[Generator, ...] = ()
+    branches: tuple[Branch, ...] = ()
+    dc_lines: tuple[DcLine, ...] = ()
+    ties: tuple[Tie, ...] = ()
+    dc_ties: tuple[DcTie, ...] = ()
+
+
+def row_number(item: Equipment, index: int) -> int:
+    """The row of the item at `index`, from 0, of its table."""
+    return index + 1 if item.row is None else item.row

@@ -1,0 +1,264 @@
+"""Results, in MATPOWER's units and signs.
+
+Flows are positive into the branch at each end. Prices (`lam_*`) are per MWh or MVArh. A multiplier
+(`mu_*`) is the hourly saving per unit by which its limit is eased: per MW, MVAr, MVA, degree or
+p.u. of voltage. Rows that are out of service hold zeros.
+"""
+
+from typing import Literal
+
+from pydantic import Field
+
+from tieline_shared.options import Method, Objective, Share
+from tieline_shared.schema import Output
+
+Status = Literal["optimal", "infeasible", "not_converged", "failed", "cancelled"]
+TieKind = Literal["ac", "dc"]
+
+
+class BusResult(Output):
+    """Voltage and prices at a bus."""
+
+    id: int
+    row: int
+    region: str
+    name: str | None = None
+    vm_pu: float = 0.0
+    va_degree: float = 0.0
+    lam_p: float = 0.0
+    """Price per MWh."""
+    lam_q: float = 0.0
+    """Price per MVArh."""
+    mu_vm_min: float = 0.0
+    mu_vm_max: float = 0.0
+
+
+class GeneratorResult(Output):
+    """A generator's dispatch."""
+
+    row: int
+    region: str
+    bus: int
+    p_mw: float = 0.0
+    q_mvar: float = 0.0
+    mu_p_min: float = 0.0
+    mu_p_max: float = 0.0
+    mu_q_min: float = 0.0
+    mu_q_max: float = 0.0
+
+
+class Flow(Output):
+    """Power into a link at each of its ends."""
+
+    from_bus: int
+    to_bus: int
+    p_from_mw: float = 0.0
+    q_from_mvar: float = 0.0
+    p_to_mw: float = 0.0
+    q_to_mvar: float = 0.0
+    loading_percent: float = 0.0
+    """Of the more loaded end; 0 where there is no limit."""
+
+
+class LinkResult(Flow):
+    """A row of the branch or DC line table."""
+
+    row: int
+    region: str
+    """For a tie, the region at its from end."""
+    tie: str | None = None
+    """The name of the tie, if the link is one."""
+
+
+class BranchResult(LinkResult):
+    """Flows on a line or transformer."""
+
+    mu_s_from: float = 0.0
+    mu_s_to: float = 0.0
+    mu_angle_min: float = 0.0
+    mu_angle_max: float = 0.0
+
+
+class DcLineResult(LinkResult):
+    """Flows on a DC line."""
+
+    mu_p_min: float = 0.0
+    mu_p_max: float = 0.0
+
+
+class TieResult(Flow):
+    """Flow and price on a tie."""
+
+    name: str
+    kind: TieKind
+    in_service: bool
+    from_region: str
+    to_region: str
+    lam_p: float = 0.0
+    """Price per MWh at the midpoint; for a DC tie, the mean of its ends."""
+    lam_q: float = 0.0
+
+
+class BindingLimit(Output):
+    """A limit that holds the solution back."""
+
+    region: str
+    element: str = Field(examples=["branch 9 (3-6)"])
+    quantity: Literal["vm", "p", "q", "s", "angle", "capability"]
+    side: Literal["min", "max"]
+    limit: float
+    unit: str = Field(examples=["MVA"])
+    multiplier: float
+    """What one more unit would save per hour; in an infeasible result, in MW of violation."""
+    tie: str | None = None
+
+
+class Violation(Output):
+    """By how much an infeasible grid misses a balance or a limit."""
+
+    region: str
+    element: str = Field(examples=["bus 6"])
+    kind: Literal["shortage", "surplus", "overload", "angle"]
+    amount: float
+    unit: str = Field(examples=["MW"])
+    tie: str | None = None
+
+
+class RegionSummary(Output):
+    """A region's totals, and the data that it used."""
+
+    name: str
+    share: Share
+    data_version: int
+    cost: float | None = None
+    """This region's part of the objective."""
+    net_export_mw: float | None = None
+    net_export_mvar: float | None = None
+
+
+class Iteration(Output):
+    """Residuals and times of one iteration."""
+
+    iteration: int
+    """Counts from 1 through the whole run."""
+    method: str = Field(examples=["aladin"])
+    """`elastic` marks the search for the least violation."""
+    objective: float
+    consensus_violation: float
+    """Largest mismatch between the two ends of a tie, in p.u. and radians."""
+    primal_residual: float
+    """Largest violation of a region's own equations, in p.u."""
+    dual_residual: float
+    """Largest entry of the Lagrangian's gradient, relative to the largest marginal cost."""
+    seconds: float
+    """Wall time since the iteration before."""
+    critical_path_seconds: float
+
+
+class Communication(Output):
+    """Traffic between the coordinator and all agents. In-process runs count no bytes."""
+
+    round_trips: int = 0
+    floats_up: int = 0
+    floats_down: int = 0
+    bytes_up: int = 0
+    bytes_down: int = 0
+
+
+class Seconds(Output):
+    """Where the time went."""
+
+    setup: float = 0.0
+    """Start-up and model building."""
+    solve: float = 0.0
+    """Wall time of the iterations."""
+    critical_path: float = 0.0
+    """Processor time of the slowest agent in each round trip, plus the coordinator's."""
+    coordinator: float = 0.0
+    """The coordinator's part of the critical path."""
+
+
+class Tables(Output):
+    """One entry per row of the input. Regions that share only their boundary are left out."""
+
+    buses: list[BusResult] = []
+    generators: list[GeneratorResult] = []
+    branches: list[BranchResult] = []
+    dc_lines: list[DcLineResult] = []
+    binding_limits: list[BindingLimit] = []
+    violations: list[Violation] = []
+
+
+class Outcome(Output):
+    """How a run ended."""
+
+    format_version: Literal[1] = 1
+    status: Status
+    message: str
+    error: str | None = Field(None, examples=["unreachable"])
+    """Why a run failed: `bad_input`, `unreachable`, `protocol` or `failed`."""
+    method: Method
+    """The method that ran last; `history` names the method of each iteration."""
+    objective_kind: Objective = "cost"
+    objective: float | None = None
+    """Cost per hour, or losses in MW. Null where the run found no operating point."""
+    iterations: int = 0
+    consensus_violation: float | None = None
+    dual_residual: float | None = None
+    communication: Communication = Field(default_factory=Communication)
+    """Of the iterations."""
+    setup_communication: Communication = Field(default_factory=Communication)
+    """Of everything else: tie data, start values, sparsity patterns and results."""
+    seconds: Seconds = Field(default_factory=Seconds)
+
+
+class Result(Tables, Outcome):
+    """All that a run found."""
+
+    regions: list[RegionSummary] = []
+    ties: list[TieResult] = []
+    history: list[Iteration] = []
+
+
+class TieEnd(Output):
+    """What one region knows of a tie at the end of a run."""
+
+    name: str
+    row: int
+    bus: int
+    p_mw: float = 0.0
+    """Into the tie at this region's bus."""
+    q_mvar: float = 0.0
+    loading_percent: float = 0.0
+    midpoint_vm_pu: float = 0.0
+    midpoint_va_degree: float = 0.0
+    lam_p: float = 0.0
+    """At the midpoint; for a DC tie, at this region's bus."""
+    lam_q: float = 0.0
+    mu_s: float = 0.0
+    mu_min: float = 0.0
+    """Of the angle limit, or of a DC tie's power limit; held by the from end."""
+    mu_max: float = 0.0
+
+
+class RegionResult(Tables):
+    """One region's part of a result, as its agent keeps it for the owner and for warm starts."""
+
+    format_version: Literal[1] = 1
+    status: Status
+    summary: RegionSummary
+    tie_ends: list[TieEnd] = []
+
+    def boundary_only(self) -> "RegionResult":
+        """The part that may leave an agent that shares only its boundary."""
+        totals: dict[tuple[str, str], Violation] = {}
+        for inner in (v for v in self.violations if v.tie is None):
+            empty = inner.model_copy(update={"element": "the region's interior", "amount": 0.0})
+            totals.setdefault((inner.kind, inner.unit), empty).amount += inner.amount
+        return RegionResult(
+            status=self.status,
+            summary=self.summary,
+            tie_ends=self.tie_ends,
+            binding_limits=[limit for limit in self.binding_limits if limit.tie],
+            violations=[*(v for v in self.violations if v.tie), *totals.values()],
+        )

@@ -1,0 +1,1 @@
+"""The protocol between the coordinator and its agents."""

@@ -1,0 +1,80 @@
+"""The steps that begin and end a run, whatever its method."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from tieline_shared.options import Share
+from tieline_shared.results import RegionResult, Status, TieKind
+from tieline_shared.schema import Output
+from tieline_shared.wire.messages import PROTOCOL_VERSION, Asks, Reply, Request
+
+Quantity = Literal["va", "vm", "p", "q", "p_dc"]
+
+
+class TieInfo(Output):
+    """One end of a tie."""
+
+    name: str
+    kind: TieKind
+    side: Literal["from", "to"]
+    in_service: bool
+    data: dict[str, float | None] = Field(examples=[{"r_pu": 0.01, "x_pu": 0.08}])
+    """What both ends must agree on, under the region file's names; per unit on 100 MVA."""
+
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        """This tie's entries in the region's boundary vector."""
+        if not self.in_service:
+            return ()
+        if self.kind == "ac":
+            return ("va", "vm", "p", "q")
+        low, high = self.data.get("min_p_mw"), self.data.get("max_p_mw")
+        return () if low is not None and low == high else ("p_dc",)
+
+
+class RegionInfo(Reply):
+    """What an agent tells about its region, in either sharing mode."""
+
+    protocol_version: int = PROTOCOL_VERSION
+    name: str
+    share: Share
+    data_version: int = Field(ge=1)
+    fingerprint: str
+    """Changes whenever the region's data do."""
+    ties: list[TieInfo]
+    """The boundary vector lists each tie's quantities in this order."""
+    buses: int | None = Field(None, ge=0)
+    """Withheld with `--share boundary`."""
+    base_mva: float = Field(gt=0)
+    """The region's own power base."""
+    typical_mva: float | None = Field(gt=0)
+    """The order of magnitude of its powers, from which the common base is chosen."""
+    marginal_cost: float | None = Field(ge=0)
+    """Its largest marginal cost per MWh, rounded to a power of two; null if it has no costs."""
+
+
+class Open(Request, Asks[RegionInfo]):
+    """Step 0: begin a run, and pin the version of the region's data."""
+
+    operation = "open"
+    reply = RegionInfo
+
+    protocol_version: int = PROTOCOL_VERSION
+    data_version: int | None = Field(None, ge=1)
+    """By default the current one. A coordinator that rebuilds a run names the one it began with."""
+
+
+class Finished(Reply):
+    """The region's part of the result; with `--share boundary`, its totals and ties alone."""
+
+    result: RegionResult
+
+
+class Finish(Request, Asks[Finished]):
+    """The last step: turn the current point into a result."""
+
+    operation = "finish"
+    reply = Finished
+
+    status: Status

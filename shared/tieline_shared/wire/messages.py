@@ -1,0 +1,52 @@
+"""The shape of every exchange: a numbered request, and the reply that belongs to it.
+
+A run is a sequence of steps from 0. An agent's state is a function of its data and of the
+requests so far, so sending them again rebuilds an agent that lost it.
+"""
+
+from typing import ClassVar, Generic, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from tieline_shared.schema import Input, Output
+
+PROTOCOL_VERSION = 1
+
+
+class Reply(Output):
+    """An agent's answer to a step."""
+
+    seconds: float = Field(0.0, ge=0)
+    """Processor time that the agent spent on it."""
+
+
+R_co = TypeVar("R_co", bound=Reply, covariant=True)
+
+
+class Request(Input):
+    """One step of a run."""
+
+    operation: ClassVar[str]
+    """The last part of the route."""
+    reply: ClassVar[type[Reply]]
+    sparse: ClassVar[bool] = False
+    """Whether it carries interior data, so that `--share boundary` refuses it."""
+
+    step: int = Field(0, ge=0, le=10_000_000)
+    """Counts the run's requests from 0. Repeating the last one repeats its reply."""
+
+
+class Asks(Generic[R_co]):
+    """Tells the type checker which reply a request gets."""
+
+
+def count_floats(value: object) -> int:
+    """The floating-point numbers in a message. Indices and counts are not among them."""
+    if isinstance(value, np.ndarray):
+        return value.size if value.dtype.kind == "f" else 0
+    if isinstance(value, BaseModel):
+        return sum(map(count_floats, value.__dict__.values()))
+    if isinstance(value, list | tuple):
+        return sum(map(count_floats, value))
+    return int(isinstance(value, float))
