@@ -1,0 +1,192 @@
+"""One region's agent, whatever the transport: step order, run lifetimes and privacy."""
+
+import threading
+import time
+from dataclasses import dataclass, field
+
+from tieline_agent.limits import MAX_RUNS, RUN_IDLE_SECONDS, YIELD_SECONDS
+from tieline_agent.numerics.describe import describe
+from tieline_agent.numerics.session import Session
+from tieline_agent.store import AgentStore, Version
+from tieline_shared.errors import InputError, NumericalError, ProtocolError, TielineError
+from tieline_shared.options import Share
+from tieline_shared.refusals import BusyError, ConflictError, ForbiddenError, StepOrderError
+from tieline_shared.region import Region
+from tieline_shared.wire.lifecycle import Finished, Open, RegionInfo
+from tieline_shared.wire.messages import PROTOCOL_VERSION, Reply, Request
+
+
+@dataclass
+class _Run:
+    attempt: int
+    info: RegionInfo
+    session: Session | None
+    """None after a defect, which may have left it half changed."""
+    outcome: Reply | str
+    """Of the last step: its reply, or the message of its NumericalError."""
+    operation: str = Open.operation
+    step: int = 0
+    used_at: float | None = field(default_factory=time.monotonic)
+    """None while a step is being taken."""
+
+
+class RegionAgent:
+    """Takes the steps of several runs, one step at a time. Any thread may call it.
+
+    A coordinator that starts a run afresh raises its `attempt`. That replaces the run's state,
+    and makes every request of an earlier attempt a late one.
+    """
+
+    def __init__(
+        self,
+        data: Region | AgentStore,
+        *,
+        share: Share = "sparse",
+        max_runs: int = MAX_RUNS,
+        run_idle_seconds: float = RUN_IDLE_SECONDS,
+    ) -> None:
+        self.store = data if isinstance(data, AgentStore) else AgentStore(data)
+        self.share = share
+        self._max_runs = max_runs
+        self._run_idle_seconds = run_idle_seconds
+        self._runs: dict[str, _Run] = {}
+        self._info: RegionInfo | None = None
+        # Sessions share cached models, so one works at a time. The table has a lock of its own
+        # so that closing a run does not wait for a solve.
+        self._working = threading.Lock()
+        self._table = threading.Lock()
+
+    @property
+    def live_runs(self) -> int:
+        """The number of runs whose working state is in memory."""
+        return len(self._runs)
+
+    def describe(self) -> RegionInfo:
+        """The region as it is now."""
+        return self._describe(self.store.current)
+
+    def permit(self, operation: type[Request]) -> None:
+        """Refuse an operation that would send more than the owner shares."""
+        if operation.sparse and self.share == "boundary":
+            raise ForbiddenError(
+                f"The agent shares only its boundary, and `{operation.operation}` would send "
+                "interior data. Use method `condensed` or `auto`."
+            )
+
+    def call(self, run_id: str, request: Request, attempt: int = 1) -> Reply:
+        """Take the run's next step, or repeat the outcome of its last."""
+        self.permit(type(request))
+        with self._working:
+            if isinstance(request, Open):
+                return self._open(run_id, request, attempt)
+            run = self._find(run_id, attempt)
+            if run is None:
+                raise StepOrderError(f"Run {run_id} is not open here: send step 0.", 0)
+            if (request.step, request.operation) != (run.step, run.operation):
+                self._advance(run_id, run, request)
+            if isinstance(run.outcome, str):
+                raise NumericalError(run.outcome)
+            return run.outcome
+
+    def close(self, run_id: str) -> None:
+        """Free a run's working state for good. Its result stays."""
+        with self._table:
+            self._runs.pop(run_id, None)
+            self.store.mark_closed(run_id)
+
+    def expire(self) -> None:
+        """Drop the runs that have been silent for too long."""
+        with self._table:
+            for run_id in self._silent_for(self._run_idle_seconds):
+                del self._runs[run_id]
+
+    def _describe(self, version: Version) -> RegionInfo:
+        info = self._info
+        if info is None or info.data_version != version.number:
+            info = self._info = describe(
+                version.region,
+                share=self.share,
+                data_version=version.number,
+                fingerprint=version.fingerprint,
+            )
+        return info
+
+    def _find(self, run_id: str, attempt: int) -> _Run | None:
+        run = self._runs.get(run_id)
+        if run is None and self.store.is_closed(run_id):
+            raise ConflictError(f"Run {run_id} has been closed.")
+        if run is None or run.attempt < attempt:
+            return None
+        if run.attempt > attempt:
+            raise ConflictError(f"Run {run_id} has been started afresh, as attempt {run.attempt}.")
+        if run.session is None:
+            raise TielineError("An internal error ended this run; the agent's log has the cause.")
+        run.used_at = time.monotonic()
+        return run
+
+    def _open(self, run_id: str, request: Open, attempt: int) -> RegionInfo:
+        """Begin a run. Repeated at any later time, it changes nothing and gives the same reply."""
+        if request.protocol_version != PROTOCOL_VERSION:
+            raise ProtocolError(
+                f"The agent speaks protocol version {PROTOCOL_VERSION}, "
+                f"but the coordinator {request.protocol_version}."
+            )
+        if request.step != 0:
+            raise InputError(f"`open` is step 0, not step {request.step}.")
+        if run := self._find(run_id, attempt):
+            if request.data_version not in (None, run.info.data_version):
+                raise ConflictError(f"Run {run_id} uses data version {run.info.data_version}.")
+            return run.info
+        began = time.thread_time()
+        self.expire()
+        with self._table:
+            self._make_room(run_id)
+            if self.store.is_closed(run_id):
+                raise ConflictError(f"Run {run_id} has been closed.")
+            version = self.store.pin(run_id, request.data_version)
+        info = self._describe(version)
+        session = Session(version.region, info, self.store.result)
+        info = info.model_copy(update={"seconds": time.thread_time() - began})
+        with self._table:
+            if not self.store.is_closed(run_id):
+                self._runs[run_id] = _Run(attempt, info, session, info)
+        return info
+
+    def _silent_for(self, seconds: float) -> list[str]:
+        """The ids of such runs, the longest silent first."""
+        since = time.monotonic() - seconds
+        used = [(run.used_at, key) for key, run in self._runs.items() if run.used_at is not None]
+        return [key for used_at, key in sorted(used) if used_at <= since]
+
+    def _make_room(self, run_id: str) -> None:
+        if run_id in self._runs or len(self._runs) < self._max_runs:
+            return
+        if not (silent := self._silent_for(YIELD_SECONDS)):
+            raise BusyError(f"The agent is at its limit of {self._max_runs} open runs.")
+        del self._runs[silent[0]]
+
+    def _advance(self, run_id: str, run: _Run, request: Request) -> None:
+        if request.step != run.step + 1:
+            raise StepOrderError(
+                f"Run {run_id} expects step {run.step + 1}, not {request.step}.", run.step + 1
+            )
+        assert run.session is not None
+        began = time.thread_time()
+        run.used_at = None
+        try:
+            reply = run.session.handle(request)
+            if isinstance(reply, Finished):
+                self.store.add_result(run_id, reply.result)
+                if self.share == "boundary":
+                    reply = Finished(result=reply.result.boundary_only())
+            run.outcome = reply.model_copy(update={"seconds": time.thread_time() - began})
+        except NumericalError as error:
+            run.outcome = str(error)
+        except InputError:
+            raise
+        except Exception:
+            run.session = None
+            raise
+        finally:
+            run.used_at = time.monotonic()
+        run.step, run.operation = request.step, request.operation
