@@ -1,0 +1,94 @@
+"""Which bus belongs to which region."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from tieline.bundled import PAPER_CASES, paper_partition_path
+from tieline.formats import Case
+from tieline.partition.automatic import automatic_parts
+from tieline.partition.table import read_partition
+from tieline_shared.errors import Fault, InputError
+from tieline_shared.region import Region
+
+Partition = dict[int, str]
+"""The name of each bus's region, by bus id."""
+
+MAX_DEFAULT_AREAS = 24
+"""Each region is a process, so a case with more areas is not split by them unless asked."""
+
+_COLUMNS = {"area": "BUS_AREA", "zone": "ZONE"}
+
+
+def partition_grid(grid: Region, count: int | None = None) -> Partition:
+    """Connected regions of similar size with few ties. The same grid always gives the same."""
+    count = checked_count(grid, count)
+    parts = enumerate(automatic_parts(grid, count), start=1)
+    return completed(grid, {bus: f"region-{number}" for number, part in parts for bus in part})
+
+
+def checked_count(grid: Region, count: int | None) -> int:
+    """The number of automatic regions, which by default grows with the grid."""
+    buses = sum(bus.in_service for bus in grid.buses)
+    if count is None:
+        return min(buses, 2 if buses < 50 else 4 if buses < 20_000 else 8)
+    if not 1 <= count <= buses:
+        raise InputError(
+            f"{grid.name} has {buses} buses in service, so it makes 1 to {buses} regions, "
+            f"not {count}"
+        )
+    return count
+
+
+def named_partition(case: Case, choice: str | Path) -> Partition:
+    """The partition `paper`, `area` or `zone`, or the one in a CSV file."""
+    if isinstance(choice, str) and choice in _COLUMNS:
+        return completed(case.grid, _by_column(case, choice))
+    if choice == "paper":
+        if case.bundled is None:
+            raise InputError(
+                f"The paper's partitions are for the bundled {', '.join(PAPER_CASES)}. "
+                f"Split {case.name} by area, by zone, by a CSV file or into a number of regions."
+            )
+        choice = paper_partition_path(case.bundled)
+    if not Path(choice).exists():
+        raise InputError(f"{choice}: no such file. A partition is paper, area, zone or a CSV file.")
+    return completed(case.grid, read_partition(Path(choice), case.grid))
+
+
+def area_count(case: Case) -> int:
+    """How many areas have a bus in service; 0 if some bus has no area."""
+    areas = case.matrices.column("bus", "BUS_AREA")[[bus.in_service for bus in case.grid.buses]]
+    return len(set(areas.tolist())) if np.isfinite(areas).all() else 0
+
+
+def _by_column(case: Case, kind: str) -> Partition:
+    column = _COLUMNS[kind]
+    pairs = list(zip(case.grid.buses, case.matrices.column("bus", column).tolist(), strict=True))
+    if faults := [
+        Fault(f"must be a finite number, not {value}", case.name, "bus", bus.row, column)
+        for bus, value in pairs
+        if bus.in_service and not np.isfinite(value)
+    ]:
+        raise InputError(f"{case.name} cannot be split by {kind}:", faults)
+    return {bus.id: f"{kind}-{value:.15g}" for bus, value in pairs}
+
+
+def completed(grid: Region, regions: Mapping[int, str]) -> Partition:
+    """Give a bus out of service a neighbour's region, if it has none with a bus in service."""
+    names = {regions[bus.id] for bus in grid.buses if bus.in_service}
+    partition = {bus: name for bus, name in regions.items() if name in names}
+    if len(partition) < len(grid.buses):
+        for branch in grid.branches:
+            for near, far in ((branch.from_bus, branch.to_bus), (branch.to_bus, branch.from_bus)):
+                if far in partition:
+                    partition.setdefault(near, partition[far])
+    first = min(names, key=natural_order)
+    return {bus.id: partition.get(bus.id, first) for bus in grid.buses}
+
+
+def natural_order(name: str) -> list[str]:
+    """A sort key that puts area-2 before area-10."""
+    return [re.sub(r"\d+", lambda digits: digits[0].zfill(20), name.casefold()), name]
