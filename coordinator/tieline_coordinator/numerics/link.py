@@ -33,6 +33,10 @@ class Agent(Protocol):
 class Link(Protocol):
     """One run's line to all of its agents."""
 
+    @property
+    def size(self) -> int:
+        """The number of agents."""
+
     def exchange(self, requests: Sequence[Request]) -> list[Answer]:
         """One round trip: a request for each agent, always in the same order of agents.
 

@@ -51,3 +51,16 @@ Indices = Annotated[
     _AS_LIST,
     WithJsonSchema({"type": "array", "items": {"type": "integer", "minimum": 0}}),
 ]
+
+
+def pack_symmetric(matrix: Floats) -> Floats:
+    """The upper triangle, by rows."""
+    return matrix[~np.tri(len(matrix), k=-1, dtype=bool)]
+
+
+def unpack_symmetric(triangle: Floats, size: int) -> Floats:
+    """The inverse of `pack_symmetric`."""
+    upper = ~np.tri(size, k=-1, dtype=bool)
+    matrix = np.empty((size, size))
+    matrix[upper] = matrix.T[upper] = triangle
+    return matrix

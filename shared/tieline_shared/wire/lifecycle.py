@@ -9,6 +9,8 @@ from tieline_shared.results import RegionResult, Status, TieKind
 from tieline_shared.schema import Output
 from tieline_shared.wire.messages import PROTOCOL_VERSION, Asks, Reply, Request
 
+TIE_BASE_MVA = 100.0
+
 Quantity = Literal["va", "vm", "p", "q", "p_dc"]
 
 

@@ -1,6 +1,20 @@
 """Every request of the agent protocol. Each becomes a route of the agent service."""
 
+from tieline_shared.wire.condensed import BeginBarrier, Condense, Recover
 from tieline_shared.wire.lifecycle import Finish, Open
 from tieline_shared.wire.messages import Request
+from tieline_shared.wire.setup import Prepare, Start
+from tieline_shared.wire.sparse import Describe, LocalStep, Update
 
-OPERATIONS: tuple[type[Request], ...] = (Open, Finish)
+OPERATIONS: tuple[type[Request], ...] = (
+    Open,
+    Prepare,
+    Start,
+    Describe,
+    LocalStep,
+    Update,
+    BeginBarrier,
+    Condense,
+    Recover,
+    Finish,
+)

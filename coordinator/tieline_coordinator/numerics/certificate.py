@@ -1,0 +1,78 @@
+"""What `optimal` means, for every method: the optimality conditions of the uncut grid hold."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tieline_coordinator.numerics.boundary import Boundary
+from tieline_shared.wire.arrays import Floats
+from tieline_shared.wire.setup import PRICE_SCALE, Residuals
+
+BALANCE_TOLERANCE = 1e-6
+"""In p.u. on the smallest base in use. The errors of several ties may meet at one bus."""
+DUAL_TOLERANCE = 1e-6
+"""Relative to the largest marginal cost, or to the mean price if that is larger."""
+GAP_TOLERANCE = 1e-6
+"""Relative to the objective."""
+SMALL_OBJECTIVE = 1e-3
+"""The gap of a smaller objective is judged against this many p.u. at the largest marginal cost."""
+
+
+def largest(values: Floats) -> float:
+    """The infinity norm, which is 0 for no values."""
+    return float(np.abs(values).max(initial=0.0))
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The residuals of the whole grid at one point."""
+
+    objective: float
+    """Scaled."""
+    consensus: float
+    primal: float
+    imbalance: float
+    """Bounds the power mismatch on the uncut grid."""
+    dual: float
+    gap: float
+    """Scaled like the objective."""
+    allowed_gap: float
+
+    @property
+    def error(self) -> float:
+        """The worst residual as a multiple of its tolerance."""
+        return max(
+            self.imbalance / BALANCE_TOLERANCE,
+            self.dual / DUAL_TOLERANCE,
+            self.gap / self.allowed_gap,
+        )
+
+    @property
+    def optimal(self) -> bool:
+        """Whether consensus, balance, stationarity and complementarity all hold."""
+        return self.error <= 1
+
+
+def assess(
+    regions: Sequence[Residuals],
+    boundary: Boundary,
+    *,
+    base_ratio: float = 1.0,
+    price_scale: float = PRICE_SCALE,
+) -> Assessment:
+    """Combine the regions' residuals. `base_ratio` is the common base over the smallest one."""
+    gradients = [region.boundary_gradient for region in regions]
+    mismatch = boundary.mismatch([region.boundary for region in regions])
+    objective = sum(region.objective for region in regions)
+    primal = max(region.primal for region in regions)
+    dual = max(largest(boundary.unbalanced(gradients)), *(region.dual for region in regions))
+    return Assessment(
+        objective=objective,
+        consensus=largest(mismatch),
+        primal=primal,
+        imbalance=max(primal, largest(mismatch * boundary.power_per_mismatch)) * base_ratio,
+        dual=dual / max(price_scale, *(region.price for region in regions)),
+        gap=sum(r.gap for r in regions) + abs(float(boundary.multipliers(gradients) @ mismatch)),
+        allowed_gap=GAP_TOLERANCE * max(abs(objective), SMALL_OBJECTIVE * price_scale),
+    )

@@ -1,0 +1,32 @@
+"""The methods that a coordinator offers."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+from tieline_coordinator.numerics.aladin import aladin
+from tieline_coordinator.numerics.condensed import condensed
+from tieline_coordinator.numerics.run import Origin, Run, Verdict
+from tieline_shared.options import Method
+
+Attempt = Callable[[Run, Origin], Verdict]
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A method, and how a run goes on when it stops short."""
+
+    attempt: Attempt
+    sparse: bool = False
+    """Whether it needs `--share sparse`."""
+    elastic: Attempt | None = None
+    """Looks for the least violation."""
+    tries_again: bool = False
+    """Whether it gains from a feasible start."""
+
+
+_ELASTIC = partial(condensed, elastic=True)
+SOLVERS: Mapping[Method, Solver] = {
+    "aladin": Solver(aladin, sparse=True, elastic=_ELASTIC),
+    "condensed": Solver(condensed, elastic=_ELASTIC, tries_again=True),
+}

@@ -1,0 +1,83 @@
+"""The steps of barrier ALADIN, in which only boundary-sized data leave an agent.
+
+The boundary step u holds, for each tie, the steps of the midpoint's angle and voltage, and in the
+places of p and q the steps of their prices. Both ends of a tie take the same step.
+"""
+
+from pydantic import Field
+
+from tieline_shared.wire.arrays import Vector
+from tieline_shared.wire.messages import Asks, Reply, Request
+from tieline_shared.wire.setup import Residuals
+
+
+class BarrierBegun(Reply):
+    """The size of the barrier."""
+
+    bounds: int = Field(ge=0)
+
+
+class BeginBarrier(Request, Asks[BarrierBegun]):
+    """Move the current point inside its bounds, and centre their multipliers."""
+
+    operation = "begin-barrier"
+    reply = BarrierBegun
+
+    barrier: float = Field(gt=0, le=1e12, examples=[1.0])
+    """The weight τ."""
+
+
+class Condensed(Reply):
+    """The region's Newton system with its interior eliminated: S·u = vector + τ·centring."""
+
+    residuals: Residuals
+    violation: float = Field(ge=0)
+    """‖h‖₁."""
+    log_distance: float
+    """Σ ln(distance to bound)."""
+    stationarity: float = Field(ge=0)
+    """Largest interior entry of the Lagrangian's gradient, with the bounds' multipliers."""
+    complementarity: float = Field(ge=0)
+    """Σ distance·multiplier."""
+    singular: bool = False
+    """The factorisation broke down, and the fields below are empty: regularise more."""
+    matrix: Vector
+    """The upper triangle of S, by rows."""
+    vector: Vector
+    centring: Vector
+    excess_negative_pivots: int
+    """Negative pivots of the interior, less its number of equations."""
+
+
+class Condense(Request, Asks[Condensed]):
+    """Go along the last direction from where it began, and condense the Newton system there.
+
+    Asking again with other lengths backtracks; with more regularisation, corrects the inertia.
+    """
+
+    operation = "condense"
+    reply = Condensed
+
+    primal_length: float = Field(0.0, ge=0, le=1)
+    dual_length: float = Field(0.0, ge=0, le=1)
+    regularisation: float = Field(0.0, ge=0, le=1e20)
+    """δ, added to the Hessian's diagonal."""
+
+
+class Direction(Reply):
+    """How far the region can go along its new direction."""
+
+    primal_length: float = Field(ge=0, le=1)
+    dual_length: float = Field(ge=0, le=1)
+    slope: float
+    """Derivative of the barrier objective along it."""
+
+
+class Recover(Request, Asks[Direction]):
+    """Accept the point last condensed, and recover the direction from its boundary part."""
+
+    operation = "recover"
+    reply = Direction
+
+    boundary_step: Vector
+    barrier: float = Field(gt=0, le=1e12, examples=[0.2])

@@ -1,0 +1,80 @@
+"""The reference: IPOPT on the uncut grid, with the agents' model, derivatives and start."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from tieline_agent.numerics.describe import describe
+from tieline_agent.numerics.point import Point
+from tieline_agent.numerics.session import Session
+from tieline_coordinator.numerics.driver import drive
+from tieline_coordinator.numerics.link import Answer
+from tieline_coordinator.numerics.run import Origin, Run, Verdict
+from tieline_coordinator.numerics.solvers import Solver
+from tieline_shared.errors import InputError
+from tieline_shared.ipopt import Ipopt
+from tieline_shared.options import RunOptions
+from tieline_shared.region import Region
+from tieline_shared.results import Iteration, Result
+from tieline_shared.wire.arrays import Floats
+from tieline_shared.wire.lifecycle import Open
+from tieline_shared.wire.messages import Request
+
+MAX_ITERATIONS = 500
+_OPTIONS = {"tol": 1e-7}
+
+
+class _WholeGrid:
+    """A link to a single region, whose model is in reach."""
+
+    size = 1
+
+    def __init__(self, grid: Region) -> None:
+        self._info = describe(grid, share="sparse", data_version=1, fingerprint="")
+        self._session = Session(grid, self._info, lambda _: None)
+
+    def exchange(self, requests: Sequence[Request]) -> list[Answer]:
+        (request,) = requests
+        return [Answer(self._info if isinstance(request, Open) else self._session.handle(request))]
+
+    def solve(self, run: Run, origin: Origin, *, elastic: bool = False) -> Verdict:
+        """Run IPOPT, and judge its answer by the certificate of the other methods."""
+        run.start(run.default_model.model_copy(update={"elastic": elastic}), origin)
+        start = self._session.point
+        model, layout = start.model, start.model.equations.layout
+        limit = run.iterations(MAX_ITERATIONS)
+        solver = Ipopt(layout.jacobian, layout.hessian, _OPTIONS | {"max_iter": len(limit)})
+        seen = 0
+
+        def on_iterate(x: Floats, multipliers: Floats, values: Any, slopes: Any) -> None:
+            nonlocal seen
+            point = Point(model, x, multipliers)
+            point.values, point.slopes = values, slopes
+            if 0 < seen < len(limit):  # the first is the start, and the last is recorded below
+                run.record(run.assess([point.residuals]))
+            seen += 1
+
+        with run.team.iterating():
+            found = solver.solve(
+                model.equations, start.x, model.lower, model.upper, on_iterate=on_iterate
+            )
+            reached = run.assess([self._session.move_to(found.x, found.multipliers).residuals])
+            run.record(reached)
+        if reached.optimal:
+            return Verdict(True)
+        status = found.status.replace("_", " ").lower()
+        return Verdict(False, f"stopped short of the optimality conditions (IPOPT: {status})")
+
+
+def solve_central(
+    grid: Region, options: RunOptions, *, on_iteration: Callable[[Iteration], None] | None = None
+) -> Result:
+    """Solve a grid that has no ties."""
+    if options.warm_start is not None:
+        raise InputError("Method central has no earlier runs to start from.")
+    link = _WholeGrid(grid)
+    solver = Solver(link.solve, elastic=partial(link.solve, elastic=True), tries_again=True)
+    central = options.model_copy(update={"method": "central"})
+    result = drive(link, central, on_iteration=on_iteration, solvers={"central": solver})
+    result.setup_communication = result.communication  # nothing crosses a wire
+    return result
