@@ -1,0 +1,87 @@
+"""The commands that check and make files: `check`, `split` and `extract`."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from tieline.cli.options import Json, ObjectiveOption, ShareOption, Source
+from tieline.cli.streams import emit, printable, tell
+from tieline.solving import size_of
+from tieline_shared.errors import Fault, InputError
+from tieline_shared.options import Objective
+
+if TYPE_CHECKING:
+    from tieline.problem import Problem
+
+
+def check(source: Source, objective: ObjectiveOption = "cost", as_json: Json = False) -> None:
+    """List every fault in a case, a partition or a folder of region files."""
+    try:
+        problem = _load(source, objective)
+        summary = size_of(problem)
+    except InputError as error:
+        if as_json:
+            faults = [asdict(fault) for fault in error.faults or [Fault(error.message)]]
+            emit(json.dumps({"ok": False, "message": error.message, "faults": faults, "notes": []}))
+        raise
+    if as_json:
+        emit(json.dumps({"ok": True, "message": summary, "faults": [], "notes": problem.notes}))
+    else:
+        print(printable(f"{summary}. No faults."))
+
+
+def split(
+    source: Source,
+    out: Annotated[Path, Option(metavar="DIR", help="Gets regions/NAME.json and compose.yaml.")],
+    objective: ObjectiveOption = "cost",
+    share: ShareOption = "sparse",
+    kubernetes: Annotated[
+        bool, Option("--kubernetes", help="Also write manifests to DIR/kubernetes.")
+    ] = False,
+    image: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Run this image, in place of one built from the checkout."),
+    ] = None,
+) -> None:
+    """Write one file per region, and a compose file that runs them."""
+    from tieline.deploy.writer import write_deployment
+
+    problem = _load(source, objective)
+    paths = write_deployment(
+        problem.regions, out, share=share, objective=objective, image=image, kubernetes=kubernetes
+    )
+    print(printable(size_of(problem)))
+    for path in paths:
+        print(printable(f"  {path}"))
+
+
+def extract(
+    case: Annotated[str, Argument(metavar="CASE", help="A case file of your own grid alone.")],
+    ties: Annotated[Path, Option(metavar="FILE", help="A CSV table of your ends of the ties.")],
+    name: Annotated[str, Option("--name", metavar="NAME", help="The region's name.")],
+    out: Annotated[Path, Option(metavar="FILE", help="The region file to write.")],
+) -> None:
+    """Make a region file from an operator's own case and a table of its ties."""
+    from tieline.extract import region_from_case
+    from tieline.formats import load_case
+    from tieline_shared.region_files import write_region
+
+    own = load_case(case)
+    for note in own.notes:
+        tell(f"note: {note}")
+    write_region(region_from_case(own, ties, name), out)
+    print(printable(str(out)))
+
+
+def _load(source: Source, objective: Objective) -> "Problem":
+    from tieline.problem import load_problem
+
+    problem = load_problem(
+        source.case, partition=source.partition, regions=source.regions, objective=objective
+    )
+    for note in problem.notes:
+        tell(f"note: {note}")
+    return problem

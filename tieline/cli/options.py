@@ -1,0 +1,79 @@
+"""The arguments and options that more than one command takes."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+from typer import Argument, Option
+
+from tieline_shared.errors import InputError
+from tieline_shared.options import Method, Objective, Share
+
+Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
+Out = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="Write result.json, the tables as CSV and a report here."),
+]
+ObjectiveOption = Annotated[Objective, Option(help="Minimise cost per hour, or active losses.")]
+ShareOption = Annotated[
+    Share, Option(help="What agents give away: sparse sensitivities, or boundary data alone.")
+]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A grid and how to cut it."""
+
+    case: Annotated[
+        str,
+        Argument(
+            metavar="CASE",
+            help="A case file, a folder of region files, or a bundled name: case5, case30, "
+            "case57, case118, case300, tso-dso.",
+        ),
+    ]
+    partition: Annotated[
+        str | None,
+        Option(metavar="HOW", help="paper, area, zone, or a CSV file of bus and region."),
+    ] = None
+    regions: Annotated[
+        int | None, Option(metavar="N", help="Cut the grid into N regions automatically.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class RunFlags:
+    """What is asked of a run."""
+
+    method: Annotated[Method, Option(metavar="NAME", help=f"{', '.join(get_args(Method))}.")] = (
+        "auto"
+    )
+    objective: ObjectiveOption = "cost"
+    max_iterations: Annotated[
+        int | None, Option(metavar="N", help="By default, each method has its own limit.")
+    ] = None
+    assignments: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="Set a parameter of the method. Repeatable."),
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """The same for `tieline.solve` and `Client.submit`."""
+        return {
+            "method": self.method,
+            "objective": self.objective,
+            "max_iterations": self.max_iterations,
+            "parameters": dict(map(_assignment, self.assignments or ())),
+        }
+
+
+def _assignment(text: str) -> tuple[str, object]:
+    """A name, and a value that is JSON or else a string."""
+    name, _, value = (part.strip() for part in text.partition("="))
+    if not name or not value:
+        raise InputError(f"--set takes NAME=VALUE, not {text!r}")
+    try:
+        return name.replace("-", "_"), json.loads(value)
+    except (ValueError, RecursionError):
+        return name.replace("-", "_"), value

@@ -1,0 +1,184 @@
+"""The commands that talk to a running coordinator."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from tieline.cli.exits import ExitCode, exit_code
+from tieline.cli.options import Json, Out, RunFlags
+from tieline.cli.solve import conclude
+from tieline.cli.streams import Progress, amount, emit, printable, tell
+from tieline.solving import make_folder, save
+from tieline_shared.errors import InputError
+
+if TYPE_CHECKING:
+    from tieline.client import Client
+
+RunId = Annotated[str, Argument(metavar="RUN", help="The run's id.")]
+
+
+def _option(name: str, help: str) -> Any:
+    return Option(envvar=f"TIELINE_{name}", help=help, rich_help_panel="Connection")
+
+
+@dataclass(frozen=True)
+class Remote:
+    """Where the coordinator is, and how to get in."""
+
+    url: Annotated[str, _option("URL", "The coordinator.")] = "http://127.0.0.1:8000"
+    token_file: Annotated[Path | None, _option("TOKEN_FILE", "Holds the operator token.")] = None
+    ca_file: Annotated[Path | None, _option("CA_FILE", "Vouches for the coordinator.")] = None
+    cert_file: Annotated[Path | None, _option("CERT_FILE", "For mutual TLS.")] = None
+    key_file: Annotated[Path | None, _option("KEY_FILE", "That certificate's key.")] = None
+
+    def open(self) -> "Client":
+        """A client for it."""
+        from tieline.client import Client
+
+        return Client(**vars(self))
+
+
+def submit(
+    flags: RunFlags,
+    remote: Remote,
+    warm_start: Annotated[
+        str | None, Option(metavar="RUN", help="Start from this earlier optimal run.")
+    ] = None,
+    idempotency_key: Annotated[
+        str | None, Option(metavar="KEY", help="The same key again gives the same run.")
+    ] = None,
+    follow: Annotated[
+        bool, Option("--watch", help="Go on as `tieline watch` does. Implied by --out.")
+    ] = False,
+    as_json: Json = False,
+    out: Out = None,
+) -> None:
+    """Start a run, and print its id."""
+    with remote.open() as client:
+        if out:
+            make_folder(out)
+        run = client.submit(
+            **flags.keywords(), warm_start=warm_start, idempotency_key=idempotency_key
+        )
+        if follow or out:
+            tell(f"Run {run.id} at {client.url}")
+            _follow(client, run.id, as_json, out)
+    emit(run.model_dump_json() if as_json else printable(run.id))
+
+
+def watch(run: RunId, remote: Remote, as_json: Json = False, out: Out = None) -> None:
+    """Show a run's progress and then its result. Ctrl-C leaves the run going."""
+    with remote.open() as client:
+        _follow(client, run, as_json, out)
+
+
+def _follow(client: "Client", run: str, as_json: bool, out: Path | None) -> None:
+    from tieline_shared.results import Iteration
+    from tieline_shared.runs import Notice
+
+    progress = Progress(to_stderr=as_json)
+    for event in client.watch(run):
+        if isinstance(event, Iteration):
+            progress(event)
+        elif isinstance(event, Notice):
+            tell(f"note: {event.message}")
+    result = client.result(run)
+    if out:
+        save(result, None, out)
+    conclude(result, as_json)
+
+
+def fetch(
+    run: RunId,
+    remote: Remote,
+    table: Annotated[
+        str | None, Option(metavar="NAME", help="Print one table as CSV, such as buses or ties.")
+    ] = None,
+    as_json: Json = False,
+    out: Out = None,
+) -> None:
+    """Print or save the result of a run that has ended."""
+    from tieline_shared.tables import TABLES, table_csv
+
+    if table and as_json:
+        raise InputError("Give --table or --json, not both.")
+    if table and table not in TABLES:
+        raise InputError(f"There is no table {table!r}. The tables are {', '.join(TABLES)}.")
+    with remote.open() as client:
+        result = client.result(run)
+    if out:
+        save(result, None, out)
+    if table:
+        emit(table_csv(result, table))
+        raise typer.Exit(exit_code(result))
+    conclude(result, as_json)
+
+
+def cancel(run: RunId, remote: Remote, as_json: Json = False) -> None:
+    """Stop a run that is queued or running."""
+    with remote.open() as client:
+        state = client.cancel(run)
+    status = state.status if state.ended else "stopping"
+    emit(state.model_dump_json() if as_json else printable(f"{state.id}: {status}"))
+
+
+def list_(
+    remote: Remote,
+    limit: Annotated[int, Option(metavar="N", min=1, help="At most this many.")] = 20,
+    as_json: Json = False,
+) -> None:
+    """List the runs, newest first."""
+    from tieline.cli.terminal import console, print_table
+
+    with remote.open() as client:
+        runs = client.list(limit=limit)
+    if as_json:
+        emit(json.dumps([run.model_dump(mode="json") for run in runs]))
+        return
+    rows = [
+        (
+            run.id,
+            f"{run.created_at.astimezone():%Y-%m-%d %H:%M:%S}",
+            run.status,
+            run.method or "-",
+            str(run.iterations),
+            amount(run.objective),
+        )
+        for run in runs
+    ]
+    columns = ("id", "created", "status", "method", ">iterations", ">objective")
+    print_table(console(), "Runs", columns, rows, limit=None)
+    if not rows:
+        print("No runs yet. `tieline submit` starts one.")
+
+
+def regions(remote: Remote, as_json: Json = False) -> None:
+    """Show the agents and their health. Exits with 4 if one is out of reach."""
+    from tieline.cli.terminal import console, print_table
+
+    with remote.open() as client:
+        found = client.regions()
+    if as_json:
+        emit(found.model_dump_json())
+    else:
+        rows = [
+            (
+                region.name or "-",
+                region.url,
+                region.share or "-",
+                str(region.data_version or "-"),
+                str(len(region.ties)),
+                "healthy" if region.healthy else region.message,
+            )
+            for region in found.regions
+        ]
+        columns = ("region", "agent", "share", ">data version", ">ties", "state")
+        print_table(console(), "Regions", columns, rows, limit=None)
+    if found.faults:
+        raise InputError("\n  ".join(["The ties do not match:", *found.faults]))
+    if not all(region.healthy for region in found.regions):
+        raise typer.Exit(ExitCode.UNREACHABLE)

@@ -1,0 +1,1 @@
+"""Files that run a set of regions in containers."""

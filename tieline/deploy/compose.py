@@ -1,0 +1,124 @@
+"""A compose file for a stack.
+
+Each agent has its own network, its own region file and two volumes: one with its state and its
+owner's token, and one with the token that it makes for the coordinator, which mounts that too.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from tieline.deploy.stack import DATA, PORT, REGION_FILE, SECRETS, Stack, to_yaml
+
+MAX_POOL_NETWORKS = 12
+"""Docker's address pools hold some 30 networks in all, so larger stacks name their own subnets."""
+
+_SUBNET_SIZE = 8  # a /29 has room for the gateway, the agent and the coordinator
+
+_COMMENT = """
+`docker compose up` starts an agent for each region and the coordinator, solves once, and stays
+up at http://127.0.0.1:8000.
+
+{image}
+
+TIELINE_PORT moves the published port. TIELINE_TOKEN_FILE=/data/token turns on the operator token.
+"""
+_BUILT = """The image is built from the checkout that the first agent's `build` names, on
+TIELINE_BASE_IMAGE if that is set."""
+_GIVEN = "The image has to exist: in a checkout of Tieline, `docker build -t IMAGE .` builds it."
+
+
+def compose_file(stack: Stack, region_files: Sequence[str], checkout: str | None) -> str:
+    """The file's text. Paths are relative to it; without a `checkout`, nothing is built."""
+    container: dict[str, Any] = {
+        "image": stack.image,
+        **({"pull_policy": "never"} if checkout else {}),
+        "read_only": True,
+        "tmpfs": ["/tmp"],
+        "cap_drop": ["ALL"],
+        "security_opt": ["no-new-privileges:true"],
+    }
+    services = {
+        host: container | _agent(stack, host, path)
+        for host, path in zip(stack.agents, region_files, strict=True)
+    }
+    if checkout:
+        # All services share the image, and builds of one tag would race.
+        base = {"BASE_IMAGE": "${TIELINE_BASE_IMAGE:-python:3.11-slim}"}
+        build = {"context": checkout.replace("$", "$$"), "args": base}
+        services[stack.agents[0]] |= {"pull_policy": "build", "build": build}
+    services["coordinator"] = container | _coordinator(stack)
+    services["first-run"] = container | _first_run(stack)
+    volumes = [f"{host}_{use}" for host in stack.agents for use in ("data", "token")]
+    document = {
+        "services": services,
+        "networks": {"operators": {}} | _agent_networks(stack.agents),
+        "volumes": {name: {} for name in (*volumes, "coordinator_data")},
+    }
+    return to_yaml(_COMMENT.format(image=_BUILT if checkout else _GIVEN), document)
+
+
+def _agent(stack: Stack, host: str, region_file: str) -> dict[str, Any]:
+    return {
+        "command": [*stack.agent_command(f"{DATA}/owner-token"), "--create-tokens"],
+        "volumes": [
+            f"./{region_file}:{REGION_FILE}:ro",
+            f"{host}_data:{DATA}",
+            f"{host}_token:{SECRETS}",
+        ],
+        "networks": [host],
+        **_long_lived(),
+    }
+
+
+def _coordinator(stack: Stack) -> dict[str, Any]:
+    tokenless = ["--allow-tokenless", "--allowed-host=coordinator"]
+    return {
+        "command": [*stack.coordinator_command(), *tokenless, "--create-tokens"],
+        "environment": ["TIELINE_TOKEN_FILE"],
+        "volumes": [
+            f"coordinator_data:{DATA}",
+            *(f"{host}_token:{SECRETS}/{host}:ro" for host in stack.agents),
+        ],
+        "networks": ["operators", *stack.agents],
+        "ports": [f"127.0.0.1:${{TIELINE_PORT:-{PORT}}}:{PORT}"],
+        "depends_on": _once_healthy(stack.agents),
+        **_long_lived(),
+    }
+
+
+def _first_run(stack: Stack) -> dict[str, Any]:
+    url = f"http://coordinator:{PORT}"
+    return {
+        "command": ["submit", "--watch", f"--url={url}", f"--objective={stack.objective}"],
+        "environment": ["TIELINE_TOKEN_FILE"],
+        "volumes": [f"coordinator_data:{DATA}:ro"],
+        "networks": ["operators"],
+        "depends_on": _once_healthy(["coordinator"]),
+    }
+
+
+def _long_lived() -> dict[str, Any]:
+    probe = f"import urllib.request as r; r.urlopen('http://127.0.0.1:{PORT}/healthz')"
+    return {
+        "restart": "unless-stopped",
+        "healthcheck": {
+            "test": ["CMD", "python", "-S", "-c", probe],
+            "interval": "5s",
+            "timeout": "10s",
+            "start_period": "120s",
+        },
+    }
+
+
+def _once_healthy(services: Sequence[str]) -> dict[str, Any]:
+    return {name: {"condition": "service_healthy"} for name in services}
+
+
+def _agent_networks(hosts: Sequence[str]) -> dict[str, Any]:
+    networks: dict[str, Any] = {host: {"internal": True} for host in hosts}
+    if len(hosts) > MAX_POOL_NETWORKS:
+        for number, network in enumerate(networks.values()):
+            third, fourth = divmod(number * _SUBNET_SIZE, 256)
+            subnet = f"${{TIELINE_SUBNET_PREFIX:-10.213}}.{third}.{fourth}/29"
+            network["ipam"] = {"config": [{"subnet": subnet}]}
+    return networks

@@ -1,0 +1,91 @@
+"""What compose and Kubernetes deployments have in common: names, commands and paths."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import yaml
+
+from tieline_shared import __version__
+from tieline_shared.options import Objective, Share
+
+STAMP = "Written by `tieline split`."
+IMAGE = f"tieline:{__version__}"
+PORT = 8000
+USER_ID = 10001
+"""The image's user."""
+DATA = "/data"
+SECRETS = "/secrets"
+"""The image's two folders that its user owns."""
+REGION_FILE = "/region/region.json"
+
+
+@dataclass(frozen=True)
+class Stack:
+    """A coordinator and its agents."""
+
+    agents: Sequence[str]
+    """Host names, in the order of the regions."""
+    share: Share
+    objective: Objective
+    image: str
+
+    def agent_command(self, owner_token_file: str) -> list[str]:
+        """The arguments of every agent."""
+        return [
+            "agent",
+            REGION_FILE,
+            "--host=0.0.0.0",
+            f"--share={self.share}",
+            f"--state-dir={DATA}",
+            f"--token-file={SECRETS}/token",
+            f"--owner-token-file={owner_token_file}",
+        ]
+
+    def coordinator_command(self) -> list[str]:
+        """The coordinator's arguments. It finds each agent's token in a folder of that name."""
+        command = ["coordinator", "--host=0.0.0.0", f"--data-dir={DATA}"]
+        for host in self.agents:
+            command.append(f"--agent=http://{host}:{PORT}")
+            command.append(f"--agent-token-file={SECRETS}/{host}/token")
+        return command
+
+
+def agent_hosts(region_names: Iterable[str]) -> list[str]:
+    """A distinct DNS label for each region's agent, as close to the region's name as can be."""
+    hosts: list[str] = []
+    for name in region_names:
+        letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+        base = re.sub(r"[^a-z0-9]+", "-", f"agent-{letters.lower()}")[:40].strip("-")
+        host, copy = base, 1
+        while host in hosts:
+            copy += 1
+            host = f"{base}-{copy}"
+        hosts.append(host)
+    return hosts
+
+
+class _Dumper(yaml.SafeDumper):
+    """Indents lists, and writes text with several lines as a block."""
+
+    def increase_indent(self, flow: bool = False, indentless: bool = False) -> None:
+        super().increase_indent(flow, False)
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+_Dumper.add_representer(
+    str,
+    lambda dumper, text: dumper.represent_scalar(
+        "tag:yaml.org,2002:str", text, style="|" if "\n" in text else None
+    ),
+)
+
+
+def to_yaml(comment: str, *documents: dict[str, Any]) -> str:
+    """YAML documents under a comment."""
+    head = "".join(f"# {line}".rstrip() + "\n" for line in [STAMP, *comment.splitlines()])
+    return head + yaml.dump_all(documents, Dumper=_Dumper, sort_keys=False, width=1000)

@@ -1,0 +1,134 @@
+"""One agent process per region and a coordinator, on loopback, for the length of a `with` block.
+
+    with Launcher() as launcher:       # the supervisor starts importing at once,
+        regions = ...                  # while the caller reads its case
+        services = launcher.start(regions)
+
+The caller never forks, so it may have threads. It starts one fresh interpreter, the supervisor,
+which owns the services and their files and removes both when its standard input ends. That
+happens however the caller dies. This module imports only the standard library, to start early.
+"""
+
+import contextlib
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from types import TracebackType
+from typing import IO, TYPE_CHECKING, Self, cast
+
+from tieline_shared.errors import UnreachableError
+
+if TYPE_CHECKING:
+    from tieline_shared.options import Share
+    from tieline_shared.region import Region
+
+ONE_BLAS_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+"""Regions run side by side, so more threads only compete. Read once, when NumPy is imported."""
+
+_LOG_TAIL_BYTES = 4096
+
+
+@dataclass(frozen=True)
+class Service:
+    """A running service. An agent has the name of its region."""
+
+    name: str
+    url: str
+    pid: int
+
+
+@dataclass(frozen=True)
+class Services:
+    """A coordinator and its agents, in the order of the regions."""
+
+    coordinator: Service
+    agents: tuple[Service, ...]
+
+
+class Launcher:
+    """Starts and stops local services. If one of them dies, all stop.
+
+    `start_method` is that of `multiprocessing`: by default `fork` on Linux, else `spawn`.
+    An `UnreachableError` that leaves the block is replaced by one that names the dead service.
+    """
+
+    def __init__(self, *, start_method: str | None = None) -> None:
+        self._start_method = start_method or ("fork" if sys.platform == "linux" else "spawn")
+        self._folder: Path | None = None
+
+    def __enter__(self) -> Self:
+        self._log = tempfile.TemporaryFile()
+        self._supervisor = subprocess.Popen(
+            [sys.executable, "-P", "-m", "tieline.launcher.supervisor", self._start_method],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env=_environment(),
+            start_new_session=True,  # Ctrl-C is the caller's to handle
+        )
+        self._orders = cast(IO[bytes], self._supervisor.stdin)
+        self._reports = cast(IO[bytes], self._supervisor.stdout)
+        return self
+
+    def start(self, regions: "Sequence[Region]", *, share: "Share" = "sparse") -> Services:
+        """Start the services, once. Their ports take connections from the moment this returns."""
+        from tieline_shared.region_files import region_text
+
+        order = {"share": share, "regions": [(r.name, region_text(r)) for r in regions]}
+        with contextlib.suppress(BrokenPipeError):  # then the report is missing too
+            self._orders.write(json.dumps(order).encode() + b"\n")
+            self._orders.flush()
+        line = self._reports.readline()
+        if not line:
+            raise UnreachableError(f"The local services did not start{self._last_words()}")
+        report = json.loads(line)
+        self._folder = Path(report["folder"])
+        *agents, coordinator = (Service(**service) for service in report["services"])
+        return Services(coordinator, tuple(agents))
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        with self._log, self._reports:
+            self._stop()
+            lost = isinstance(error, UnreachableError) and self._folder
+            if lost and (line := self._reports.readline()):
+                death = json.loads(line)["death"]
+                raise UnreachableError(f"{death}{self._last_words()}") from error
+
+    def _stop(self) -> None:
+        # A line as well as the end of the pipe: a child that the caller forked may hold it open.
+        with contextlib.suppress(OSError), self._orders:
+            self._orders.write(b"\n")
+        try:
+            self._supervisor.wait()
+        finally:
+            if self._folder:
+                shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _last_words(self) -> str:
+        """The last line that any of the processes wrote, which names the cause of a crash."""
+        self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - _LOG_TAIL_BYTES))
+        lines = self._log.read().decode(errors="replace").strip().splitlines()
+        return f". Last output: {lines[-1]}" if lines else "."
+
+
+def _environment() -> dict[str, str]:
+    """The caller's modules, without the settings and proxies that are meant for other services."""
+    kept = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.upper().startswith("TIELINE_") and not name.upper().endswith("_PROXY")
+    }
+    return kept | ONE_BLAS_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
