@@ -1,0 +1,27 @@
+# One image for agents, the coordinator and the CLI. Any base with Python 3.11 or later will do.
+ARG BASE_IMAGE=python:3.11-slim
+
+FROM ${BASE_IMAGE} AS build
+ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
+WORKDIR /source
+RUN python -m venv /opt/tieline
+# The dependencies get a layer of their own, so that a change to the source rebuilds quickly.
+COPY pyproject.toml constraints.txt ./
+RUN python -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'], sep='\n')" >requirements.txt \
+    && /opt/tieline/bin/pip install --quiet --no-compile -c constraints.txt -r requirements.txt \
+    && find /opt/tieline -type d -name tests -prune -exec rm -r {} + \
+    && /opt/tieline/bin/python -m compileall -q -j 0 /opt/tieline/lib
+COPY . .
+RUN /opt/tieline/bin/pip install --quiet --no-deps . \
+    && /opt/tieline/bin/pip uninstall --quiet --yes pip setuptools
+
+FROM ${BASE_IMAGE}
+# A new volume takes the owner of the folder that it is mounted on.
+RUN useradd --uid 10001 --no-create-home --shell /usr/sbin/nologin tieline \
+    && install -d -o tieline -g tieline -m 700 /data /secrets
+COPY --from=build /opt/tieline /opt/tieline
+ENV PATH=/opt/tieline/bin:$PATH PYTHONUNBUFFERED=1
+USER 10001
+WORKDIR /data
+ENTRYPOINT ["tieline"]
+CMD ["--help"]
