@@ -2,12 +2,10 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from tieline.partition import natural_order
 from tieline_shared.region import AcLink, DcLine, DcLink, DcTie, Equipment, Region, Tie, row_number
-from tieline_shared.region_files import write_region
 
 _TABLES = ("buses", "generators", "branches", "dc_lines", "ties", "dc_ties")
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
@@ -73,11 +71,3 @@ def file_stems(names: Iterable[str]) -> list[str]:
             stem = f"{base}-{copy}"
         stems[stem.casefold()] = stem
     return list(stems.values())
-
-
-def write_regions(regions: Sequence[Region], folder: Path) -> list[Path]:
-    """Write one file per region, named after it."""
-    paths = [folder / f"{stem}.json" for stem in file_stems(region.name for region in regions)]
-    for region, path in zip(regions, paths, strict=True):
-        write_region(region, path)
-    return paths

@@ -60,8 +60,8 @@ def region_faults(region: Region) -> list[Fault]:
 
 def name_faults(name: str) -> list[str]:
     """Why a region or a tie cannot have this name."""
-    if len(name) > MAX_NAME_LENGTH:
-        return [f"a name has at most {MAX_NAME_LENGTH} characters"]
+    if not 0 < len(name) <= MAX_NAME_LENGTH:
+        return [f"a name has 1 to {MAX_NAME_LENGTH} characters"]
     if not name.isprintable() or name != name.strip():
         return [f"the name {name!r} has control characters, or spaces at an end"]
     return []

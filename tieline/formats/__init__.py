@@ -14,6 +14,7 @@ from tieline.formats.notes import grid_notes
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.region import Region
 from tieline_shared.region_checks import MAX_NAME_LENGTH
+from tieline_shared.region_files import read_json
 from tieline_shared.text_files import read_text
 
 __all__ = ["Case", "CaseError", "load_case"]
@@ -32,6 +33,8 @@ class Case:
     """What the user should know about how the case was read."""
     matrices: Matrices
     """The input in MATPOWER's terms, with the columns that the grid has no use for."""
+    added_buses: frozenset[int] = frozenset()
+    """Made by pandapower's converter, so that a user's partition cannot know them."""
     bundled: str | None = None
 
 
@@ -64,12 +67,12 @@ def load_case(source: str | Path | Any) -> Case:
 
         fields = mat_fields(path)
     elif suffix == ".json":
-        from tieline.formats.pandapower_json import read_network
+        from tieline.formats.pandapower_json import network_of
         from tieline.formats.pandapower_net import network_fields
 
-        fields, notes = network_fields(read_network(path))
+        fields, notes = network_fields(network_of(read_json(path), path))
     else:
-        fields = case_fields(read_text(path), str(path))
+        fields = case_fields(read_text(path), path)
     case = _case(path.name, path.stem, fields, notes)
     return replace(case, bundled=path.stem) if path == bundled_path(path.stem) else case
 
@@ -77,9 +80,11 @@ def load_case(source: str | Path | Any) -> Case:
 def _case(source: str, name: str, fields: Mapping[str, Any], notes: list[str]) -> Case:
     name = "".join(filter(str.isprintable, name))[:MAX_NAME_LENGTH].strip() or "grid"
     faults: list[Fault] = []
-    matrices = matrices_of(fields, faults)
-    grid = matrices and grid_of(matrices, name, faults)
+    matrices = matrices_of(fields, faults, notes)
+    grid = grid_of(matrices, name, faults) if matrices else None
     if faults or matrices is None or grid is None:
         located = [replace(fault, source=source) for fault in faults]
         raise CaseError(f"{source} is not a valid case:", located, grid)
-    return Case(name, grid, (*notes, *grid_notes(grid)), matrices)
+    added = fields.get("added_buses")
+    added = added if isinstance(added, frozenset) else frozenset()
+    return Case(name, grid, (*notes, *grid_notes(grid)), matrices, added)

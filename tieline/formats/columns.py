@@ -59,3 +59,10 @@ def widened(matrix: Matrix, width: int) -> Matrix:
     copy = np.zeros((len(matrix), width))
     copy[:, : matrix.shape[1]] = matrix[:, :width]
     return copy
+
+
+def padded(rows: list[list[float]]) -> Matrix:
+    """Rows of any lengths as a matrix, filled with zeros."""
+    width = max(map(len, rows), default=0)
+    full = [row + [0] * (width - len(row)) for row in rows]
+    return np.array(full, dtype=float).reshape(len(rows), width)

@@ -31,7 +31,9 @@ _NOT_MODELLED = {
 """Fields of MATPOWER and its extensions that change the optimum, so that none may be skipped."""
 
 
-def matrices_of(fields: Mapping[str, Any], faults: list[Fault]) -> Matrices | None:
+def matrices_of(
+    fields: Mapping[str, Any], faults: list[Fault], notes: list[str]
+) -> Matrices | None:
     """The case's matrices, or None where the faults added to `faults` leave no grid to check."""
     for name, meaning in _NOT_MODELLED.items():
         if _has_content(fields.get(name)) and not _only_toggles_dc_lines(name, fields[name]):
@@ -53,8 +55,8 @@ def matrices_of(fields: Mapping[str, Any], faults: list[Fault]) -> Matrices | No
     if not usable:
         return None
 
-    if version == "1":  # what follows these columns is results there, not limits
-        tables["gen"], tables["branch"] = tables["gen"][:, :10], tables["branch"][:, :11]
+    if version == "1" or ("version" not in fields and tables["gen"].shape[1] < INPUT_WIDTH["gen"]):
+        _keep_version_1(tables, notes)
     for name, width in INPUT_WIDTH.items():
         tables[name] = widened(tables[name], width)
     labels = {
@@ -65,6 +67,18 @@ def matrices_of(fields: Mapping[str, Any], faults: list[Fault]) -> Matrices | No
         and all(isinstance(text, str) for text in texts)
     }
     return Matrices(base_mva, tables, labels)
+
+
+def _keep_version_1(tables: dict[str, Matrix], notes: list[str]) -> None:
+    """Version 1 has results where version 2 has capability curves and angle limits."""
+    for name, inputs, widths in (("gen", 10, (10, 14)), ("branch", 11, (11, 15, 17))):
+        extra = tables[name][:, inputs:]
+        if tables[name].shape[1] not in widths and not np.isin(extra, (-360, 0, 360)).all():
+            notes.append(
+                f"The case counts as version 1, so, as in MATPOWER, {name} is read only up to "
+                f"column {inputs}. Set mpc.version = '2' if the other columns are limits."
+            )
+        tables[name] = tables[name][:, :inputs]
 
 
 def _has_content(value: Any) -> bool:

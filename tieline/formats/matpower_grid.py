@@ -144,7 +144,7 @@ class _Reader:
                 "max_q_mvar": _limit(qmax),
                 "cost_p": self.cost("gencost", costs, row, on),
                 "cost_q": self.cost("gencost", costs, row + count, on),
-                "q_per_p": _power_factor(pmin, pmax, qmin, qmax),
+                "q_per_p": power_factor(pmin, pmax, qmin, qmax),
                 "capability": self.capability(row, on, curves[row], values[2:]),
             }
 
@@ -246,7 +246,7 @@ class _Reader:
         return None
 
 
-def _power_factor(pmin: float, pmax: float, qmin: float, qmax: float) -> float | None:
+def power_factor(pmin: float, pmax: float, qmin: float, qmax: float) -> float | None:
     """Q/P of a dispatchable load. With both Q limits nonzero PGLib means a plain box."""
     if pmin < 0 == pmax and (qmin == 0) != (qmax == 0):
         return _limit((qmin or qmax) / pmin)

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -81,3 +82,16 @@ def whole_numbers(cell: str) -> list[int]:
     if re.fullmatch(r"[1-9]\d{0,2}([., '’]\d{3}){1,5}([.,]0{1,2})?", cell):
         readings.append(int(re.sub(r"[.,]0{1,2}$|\D", "", cell)))
     return readings
+
+
+def bus_in(cell: str, known: Collection[int]) -> int:
+    """The one bus that a cell names. Raises ValueError with the reason if there is none."""
+    readings = whole_numbers(cell)
+    buses = [bus for bus in readings if bus in known]
+    if not readings:
+        raise ValueError(f"{cell!r:.40} is not a bus number" if cell else "the bus is missing")
+    if not buses:
+        raise ValueError(f"there is no bus {cell}")
+    if len(buses) > 1:
+        raise ValueError(f"{cell} can be bus {buses[0]} or bus {buses[1]}; write digits only")
+    return buses[0]

@@ -20,6 +20,7 @@ MAX_DEFAULT_AREAS = 24
 """Each region is a process, so a case with more areas is not split by them unless asked."""
 
 _COLUMNS = {"area": "BUS_AREA", "zone": "ZONE"}
+NAMED_PARTITIONS = ("paper", *_COLUMNS)
 
 
 def partition_grid(grid: Region, count: int | None = None) -> Partition:
@@ -55,7 +56,7 @@ def named_partition(case: Case, choice: str | Path) -> Partition:
         choice = paper_partition_path(case.bundled)
     if not Path(choice).exists():
         raise InputError(f"{choice}: no such file. A partition is paper, area, zone or a CSV file.")
-    return completed(case.grid, read_partition(Path(choice), case.grid))
+    return completed(case.grid, read_partition(Path(choice), case.grid, case.added_buses))
 
 
 def area_count(case: Case) -> int:
@@ -77,8 +78,8 @@ def _by_column(case: Case, kind: str) -> Partition:
 
 
 def completed(grid: Region, regions: Mapping[int, str]) -> Partition:
-    """Give a bus out of service a neighbour's region, if it has none with a bus in service."""
-    names = {regions[bus.id] for bus in grid.buses if bus.in_service}
+    """Give a neighbour's region to each bus that has none, or one with no bus in service."""
+    names = {regions[bus.id] for bus in grid.buses if bus.in_service and bus.id in regions}
     partition = {bus: name for bus, name in regions.items() if name in names}
     if len(partition) < len(grid.buses):
         for branch in grid.branches:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from tieline.formats.notes import listed
-from tieline.formats.sheets import Line, heading, read_sheet, whole_numbers
+from tieline.formats.sheets import Line, bus_in, heading, read_sheet, whole_numbers
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.region import Region
 from tieline_shared.region_checks import name_faults
@@ -14,14 +14,14 @@ _BUS_TITLE = re.compile(r"(bus|node)(es|s|i|id|no|nr|num|number)?")
 _REGION_TITLES = ("region", "regionname", "regionid", "partition", "operator", "area", "zone")
 
 
-def read_partition(path: Path, grid: Region) -> dict[int, str]:
-    """The region of each bus. Buses out of service may be left out."""
+def read_partition(path: Path, grid: Region, optional: Collection[int] = ()) -> dict[int, str]:
+    """The region of each bus. Buses out of service, and `optional` ones, may be left out."""
     known = {bus.id for bus in grid.buses}
     lines, bus_column, region_column = _layout(path, read_sheet(path))
     faults: list[Fault] = []
     regions: dict[int, str] = {}
     spellings: dict[str, str] = {}
-    mentioned: set[int] = set()
+    mentioned = set(optional)
 
     def fault(line: Line, field: str, message: str) -> None:
         faults.append(Fault(message, source=path.name, row=line.number, field=field))
@@ -45,19 +45,6 @@ def read_partition(path: Path, grid: Region) -> dict[int, str]:
     if faults:
         raise InputError(f"{path} is not a valid partition of {grid.name}:", faults)
     return regions
-
-
-def bus_in(cell: str, known: Collection[int]) -> int:
-    """The one bus that a cell names. Raises ValueError with the reason if there is none."""
-    readings = whole_numbers(cell)
-    buses = [bus for bus in readings if bus in known]
-    if not readings:
-        raise ValueError(f"{cell!r:.40} is not a bus number" if cell else "the bus is missing")
-    if not buses:
-        raise ValueError(f"there is no bus {cell}")
-    if len(buses) > 1:
-        raise ValueError(f"{cell} can be bus {buses[0]} or bus {buses[1]}; write digits only")
-    return buses[0]
 
 
 def _layout(path: Path, lines: list[Line]) -> tuple[list[Line], int, int]:
