@@ -15,6 +15,9 @@ from tieline_shared.region import Region
 from tieline_shared.wire.lifecycle import Finished, Open, RegionInfo
 from tieline_shared.wire.messages import PROTOCOL_VERSION, Reply, Request
 
+_working = threading.Lock()
+"""A process's sessions share cached kernels and solvers, so one of them works at a time."""
+
 
 @dataclass
 class _Run:
@@ -51,10 +54,7 @@ class RegionAgent:
         self._run_idle_seconds = run_idle_seconds
         self._runs: dict[str, _Run] = {}
         self._info: RegionInfo | None = None
-        # Sessions share cached models, so one works at a time. The table has a lock of its own
-        # so that closing a run does not wait for a solve.
-        self._working = threading.Lock()
-        self._table = threading.Lock()
+        self._table = threading.Lock()  # its own, so that closing a run does not wait for a solve
 
     @property
     def live_runs(self) -> int:
@@ -76,7 +76,7 @@ class RegionAgent:
     def call(self, run_id: str, request: Request, attempt: int = 1) -> Reply:
         """Take the run's next step, or repeat the outcome of its last."""
         self.permit(type(request))
-        with self._working:
+        with _working:
             if isinstance(request, Open):
                 return self._open(run_id, request, attempt)
             run = self._find(run_id, attempt)

@@ -60,10 +60,6 @@ class ResultEntry(Output):
     finished_at: datetime
 
 
-def _content(region: Region) -> bytes:
-    return region.model_dump_json().encode()
-
-
 class AgentStore:
     """In a state directory, or else in memory.
 
@@ -90,13 +86,14 @@ class AgentStore:
 
     def _reconcile(self, region: Region, state_dir: Path | None, prefer_file: bool) -> Version:
         """The version to start with, given that the file may have been edited meanwhile."""
-        content = _content(region)
-        self._file_digest = hashlib.sha256(content).hexdigest()
+        # Without defaults, so that a release that adds a field does not see the file as edited.
+        as_written = region.model_dump_json(exclude_defaults=True) if state_dir else ""
+        self._file_digest = hashlib.sha256(as_written.encode()).hexdigest()
         latest = self._db.rows(
             "SELECT number, source, file_digest FROM versions ORDER BY number DESC LIMIT 1"
         )
         if not latest:
-            return self._insert(1, region, content, "file")
+            return self._insert(1, region, "file")
         number, source, file_digest = latest[0]
         stored = self._load(number)
         if file_digest == self._file_digest:
@@ -118,9 +115,10 @@ class AgentStore:
                 f"(version {number}) that using it would drop. Restore the file to keep them, or "
                 "set TIELINE_PREFER_FILE=true to use the file."
             )
-        return self._insert(number + 1, region, content, "file")
+        return self._insert(number + 1, region, "file")
 
-    def _insert(self, number: int, region: Region, content: bytes, source: Source) -> Version:
+    def _insert(self, number: int, region: Region, source: Source) -> Version:
+        content = region.model_dump_json().encode()
         fingerprint = hmac.digest(self._secret, content, "sha256")[:16].hex()
         with self._db.transaction() as db:
             db.execute(
@@ -142,7 +140,7 @@ class AgentStore:
 
     def add_version(self, region: Region) -> None:
         """Make the owner's change the current data."""
-        self.current = self._insert(self.current.number + 1, region, _content(region), "owner")
+        self.current = self._insert(self.current.number + 1, region, "owner")
 
     def version(self, number: int | None) -> Version:
         """One version, by default the current."""

@@ -1,5 +1,6 @@
 """The coordinator's settings."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Self
 from urllib.parse import urlsplit
@@ -11,7 +12,8 @@ from tieline_shared.settings import MIB, CommaSeparated, ServiceSettings
 
 def _agent_url(url: str) -> str:
     parts = urlsplit(url)
-    if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+    printable = re.fullmatch(r"[!-~]+", url)
+    if not (printable and parts.scheme in ("http", "https") and parts.hostname) or parts.port == 0:
         raise ValueError("must be a URL such as http://127.0.0.1:8001")
     if "@" in parts.netloc or parts.query or parts.fragment:
         raise ValueError("must hold no user, password, query or fragment; tokens come from files")

@@ -94,5 +94,8 @@ def attributed(error: TielineError, who: str) -> TielineError:
     """An agent's error as its run reports it: of a basic kind, and naming the agent."""
     if isinstance(error, InputError):
         return InputError(f"{who}: {error.message}", error.faults)
-    kinds = (NumericalError, ProtocolError, UnreachableError, TielineError)
+    if isinstance(error, NumericalError):  # its message goes on from "stopped because"
+        named = who.lower() in str(error).lower()
+        return NumericalError(str(error) if named else f"{error} ({who})")
+    kinds = (ProtocolError, UnreachableError, TielineError)
     return next(kind for kind in kinds if isinstance(error, kind))(f"{who}: {error}")

@@ -1,0 +1,237 @@
+"""The `Agent` protocol over HTTP. Each call is one request; retries are the caller's."""
+
+import contextlib
+import ipaddress
+import json
+import ssl
+import time
+import urllib.request
+from dataclasses import dataclass
+from typing import TypeVar
+
+import httpcore  # noqa: F401 - httpx would load it late, once in each forked service
+import httpx
+
+from tieline_coordinator.numerics.link import Answer
+from tieline_coordinator.settings import CoordinatorSettings
+from tieline_shared import problems
+from tieline_shared.credentials import read_token, tls_context
+from tieline_shared.encoding import JSON, PACKED, decode, encode
+from tieline_shared.errors import InputError, ProtocolError, UnreachableError
+from tieline_shared.runs import Problem
+from tieline_shared.serving.guard import media_type_of
+from tieline_shared.wire.lifecycle import Open, RegionInfo
+from tieline_shared.wire.messages import PROTOCOL_VERSION, Reply, Request
+
+PROBE_SECONDS = 3.0
+"""The longest wait for a call that no run depends on."""
+KEEP_ALIVE_SECONDS = 60
+"""Less than the agents', so that they never close a connection as a request sets out."""
+
+R = TypeVar("R", bound=Reply)
+
+
+@dataclass(frozen=True)
+class HttpAnswer(Answer):
+    """An answer with the reply as it came, for the journal."""
+
+    body: bytes = b""
+    media_type: str = JSON
+
+
+class StillWorking(Exception):
+    """The agent is alive and has the step. Sending it again waits some more."""
+
+
+@dataclass(frozen=True)
+class _Response:
+    status: int
+    headers: httpx.Headers
+    media_type: str
+    body: bytes
+    bytes_down: int
+    bytes_up: int
+
+
+class HttpAgent:
+    """Kept-alive connections to one agent, which threads may share."""
+
+    def __init__(
+        self,
+        url: str,
+        settings: CoordinatorSettings,
+        token: bytes | None = None,
+        tls: ssl.SSLContext | None = None,
+    ) -> None:
+        self.url = url
+        self.name: str | None = None
+        """The region that last answered here."""
+        self._settings = settings
+        self._base = httpx.URL(url)
+        self._prefix = self._base.raw_path.rstrip(b"/")
+        self._headers = [(b"Authorization", b"Bearer " + token)] if token else []
+        self._sends = JSON
+        # The bare transport: a Client's cookies, redirects and decompression are all unwanted.
+        self._transport = httpx.HTTPTransport(
+            verify=tls or ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT),
+            limits=httpx.Limits(keepalive_expiry=KEEP_ALIVE_SECONDS),
+            proxy=_proxy_for(self._base),
+        )
+
+    def __str__(self) -> str:
+        return f"Region {self.name} at {self.url}" if self.name else f"The agent at {self.url}"
+
+    def describe(self) -> RegionInfo:
+        """The region as it is now."""
+        response = self._send("GET", "/v1/region", PROBE_SECONDS)
+        return self._read(RegionInfo, response)
+
+    def call(
+        self, run_id: str, request: Request, attempt: int = 1, *, poll: bool = False
+    ) -> HttpAnswer:
+        """Take one step of a run. With `poll`, a long one raises `StillWorking` meanwhile."""
+        path = f"/v1/runs/{run_id}/{request.operation}?attempt={attempt}"
+        timeout = self._settings.step_deadline_seconds
+        if poll:
+            timeout = self._settings.agent_timeout_seconds
+            path += f"&wait={timeout / 2:g}"
+        # Step 0 is plain JSON both ways, which every version of the protocol can read.
+        opening = isinstance(request, Open)
+        sends, accepts = (JSON, JSON) if opening else (self._sends, f"{PACKED}, {JSON}")
+        headers = [(b"Content-Type", sends.encode()), (b"Accept", accepts.encode())]
+        response = self._send("POST", path, timeout, headers, encode(request, sends))
+        if response.status == 202:
+            raise StillWorking
+        if opening:
+            self._sends = PACKED if PACKED in response.headers.get("accept-post", "") else JSON
+        reply = self._read(request.reply, response)
+        return HttpAnswer(
+            reply, response.bytes_down, response.bytes_up, response.body, response.media_type
+        )
+
+    def close(self, run_id: str) -> None:
+        """Free a run's working state. Its result stays."""
+        self._send("DELETE", f"/v1/runs/{run_id}", PROBE_SECONDS)
+
+    def disconnect(self) -> None:
+        """Close the connections."""
+        self._transport.close()
+
+    def _read(self, model: type[R], response: _Response) -> R:
+        if model is RegionInfo:
+            _check_protocol_version(response.body)
+        try:
+            reply = decode(model, response.body, response.media_type)
+        except InputError as error:
+            reasons = "; ".join(map(str, error.faults[:5]))
+            raise ProtocolError(f"Its reply is unusable. {error.message} {reasons}") from None
+        if isinstance(reply, RegionInfo):
+            self.name = reply.name
+        return reply
+
+    def _send(
+        self,
+        method: str,
+        path: str,
+        timeout: float,
+        headers: list[tuple[bytes, bytes]] | None = None,
+        body: bytes | None = None,
+    ) -> _Response:
+        target = self._prefix + path.encode()
+        request = httpx.Request(
+            method,
+            self._base,
+            headers=self._headers + (headers or []),
+            content=body,
+            extensions={"target": target, "timeout": httpx.Timeout(timeout).as_dict()},
+        )
+        try:
+            with contextlib.closing(self._transport.handle_request(request)) as answer:
+                content = self._receive(answer)
+        except httpx.TimeoutException:
+            raise UnreachableError(f"no answer within {timeout:g} s") from None
+        except httpx.TransportError as error:
+            if "CERTIFICATE_VERIFY_FAILED" in str(error):
+                raise InputError(f"Its certificate is not trusted: {error}") from None
+            raise UnreachableError(str(error) or "the connection was lost") from None
+        response = _Response(
+            answer.status_code,
+            answer.headers,
+            media_type_of(answer.headers.get("content-type", "")),
+            content,
+            _wire_bytes(f"{method}  HTTP/1.1", request.headers) + len(target) + len(body or b""),
+            _wire_bytes("HTTP/1.1 200 OK", answer.headers) + len(content),
+        )
+        _raise_for_status(response)
+        return response
+
+    def _receive(self, answer: httpx.Response) -> bytes:
+        limit = self._settings.max_reply_bytes
+        give_up_at = time.monotonic() + self._settings.step_deadline_seconds
+        announced = int(answer.headers.get("content-length", 0))
+        chunks, length = [], 0
+        assert isinstance(answer.stream, httpx.SyncByteStream)
+        for chunk in answer.stream:
+            chunks.append(chunk)
+            length += len(chunk)
+            if max(announced, length) > limit:
+                raise ProtocolError(f"Its reply is over the limit of {limit:,} bytes.")
+            if time.monotonic() > give_up_at:
+                raise UnreachableError("its reply did not end")
+        return b"".join(chunks)
+
+
+def connect(settings: CoordinatorSettings) -> list[HttpAgent]:
+    """The configured agents. No connection is made yet."""
+    tls = None
+    if any(url.lower().startswith("https:") for url in settings.agents):
+        tls = tls_context(
+            server=False,
+            cert_file=settings.agent_cert_file,
+            key_file=settings.agent_key_file,
+            ca_file=settings.agent_ca_file,
+        )
+    tokens = [*map(read_token, settings.agent_token_files)] or [None] * len(settings.agents)
+    return [
+        HttpAgent(url, settings, token, tls)
+        for url, token in zip(settings.agents, tokens, strict=True)
+    ]
+
+
+def _proxy_for(url: httpx.URL) -> str | None:
+    """HTTPS_PROXY, for remote agents behind TLS. Any other proxy would see the token."""
+    try:
+        loopback = ipaddress.ip_address(url.host).is_loopback
+    except ValueError:
+        loopback = url.host == "localhost"
+    if url.scheme != "https" or loopback or urllib.request.proxy_bypass(url.host):
+        return None
+    proxy = urllib.request.getproxies().get("https")
+    return proxy if not proxy or "://" in proxy else f"http://{proxy}"
+
+
+def _wire_bytes(first_line: str, headers: httpx.Headers) -> int:
+    return len(first_line) + sum(len(name) + len(value) + 4 for name, value in headers.raw) + 4
+
+
+def _raise_for_status(response: _Response) -> None:
+    if response.status < 300:
+        return
+    if response.media_type == problems.MEDIA_TYPE:
+        with contextlib.suppress(ValueError):
+            raise problems.to_error(Problem.model_validate_json(response.body))
+    if response.status >= 500 or response.status in (408, 429):  # as from a proxy on the way
+        raise UnreachableError(f"HTTP status {response.status}")
+    raise ProtocolError(f"It answered with HTTP status {response.status}, unlike a Tieline agent.")
+
+
+def _check_protocol_version(body: bytes) -> None:
+    """Before validation, since another version's reply may have other fields."""
+    try:
+        version = json.loads(body)["protocol_version"]
+    except (ValueError, LookupError, TypeError, RecursionError):
+        raise ProtocolError("Its reply is not that of a Tieline agent.") from None
+    if version != PROTOCOL_VERSION:
+        raise ProtocolError(
+            f"It speaks protocol version {version!s:.20}, but the coordinator {PROTOCOL_VERSION}."
+        )

@@ -1,0 +1,87 @@
+"""A run's checkpoint: the outcome of every round trip so far.
+
+Methods are deterministic, so feeding one these outcomes again brings it back to where it was.
+"""
+
+import sqlite3
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+
+class Diverged(Exception):
+    """The run cannot be brought back to where it was, and must start afresh."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One agent's part of a round trip."""
+
+    request_digest: bytes
+    breakdown: str | None
+    """The message of its NumericalError, in place of a reply."""
+    media_type: str = ""
+    bytes_down: int = 0
+    bytes_up: int = 0
+    body: bytes = b""
+
+
+class Journal:
+    """A SQLite file for one attempt at one run.
+
+    Replies can add up to hundreds of megabytes, so they are written once, with a rollback journal
+    and not a WAL, and never synced. That survives SIGKILL. A power cut may damage the file, which
+    costs the run its progress and nothing else. The format needs no version: the digests cover
+    Tieline's, so another release starts afresh.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._lock = threading.Lock()
+        self._db = sqlite3.connect(path, check_same_thread=False)
+
+    def prepare(self) -> int:
+        """Get ready for use, and count the round trips that are recorded."""
+        try:
+            self._db.executescript(
+                """
+                PRAGMA page_size = 16384; PRAGMA synchronous = OFF;
+                PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = PERSIST;
+                CREATE TABLE IF NOT EXISTS entries (
+                    step INTEGER, agent INTEGER, request_digest BLOB, breakdown TEXT,
+                    media_type TEXT, bytes_down INTEGER, bytes_up INTEGER, body BLOB,
+                    PRIMARY KEY (step, agent))
+                """
+            )
+        except sqlite3.DatabaseError as error:
+            raise Diverged(f"its journal cannot be read ({error})") from None
+        return int(self._select("SELECT coalesce(max(step) + 1, 0) FROM entries")[0][0])
+
+    def append(self, step: int, entries: Sequence[Entry]) -> None:
+        """Record a whole round trip."""
+        rows = [(step, agent, *vars(entry).values()) for agent, entry in enumerate(entries)]
+        with self._lock, self._db:
+            self._db.executemany("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+
+    def read(self, step: int) -> list[Entry]:
+        """A round trip, in the order of the agents."""
+        rows = self._select("SELECT * FROM entries WHERE step = ? ORDER BY agent", step)
+        return [Entry(*row[2:]) for row in rows]
+
+    def entry(self, step: int, agent: int) -> Entry:
+        """One agent's part of a recorded round trip."""
+        (row,) = self._select("SELECT * FROM entries WHERE step = ? AND agent = ?", step, agent)
+        return Entry(*row[2:])
+
+    def close(self) -> None:
+        """The file stays."""
+        with self._lock:
+            self._db.close()
+
+    def _select(self, query: str, *values: int) -> list[Any]:
+        try:
+            with self._lock:
+                return self._db.execute(query, values).fetchall()
+        except sqlite3.DatabaseError as error:
+            raise Diverged(f"its journal cannot be read ({error})") from None

@@ -1,0 +1,177 @@
+"""A service's frame: its app with the routes that both have, its start and its end."""
+
+import logging
+import os
+import socket
+import threading
+from collections.abc import Sequence
+from types import FrameType
+from typing import ClassVar
+
+import uvicorn
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector
+from prometheus_client import generate_latest as metrics_text
+from starlette.exceptions import HTTPException
+from starlette.responses import JSONResponse, Response
+from starlette.routing import BaseRoute
+
+from tieline_shared import __version__
+from tieline_shared.credentials import tls_context
+from tieline_shared.encoding import JSON
+from tieline_shared.errors import Fault, InputError, TielineError
+from tieline_shared.logs import log
+from tieline_shared.problems import problem, to_problem
+from tieline_shared.refusals import MAX_FAULTS, BusyError
+from tieline_shared.serving.docs import add_docs
+from tieline_shared.serving.guard import Access, Guard
+from tieline_shared.serving.metrics import RequestMetrics
+from tieline_shared.serving.responses import problem_response
+from tieline_shared.settings import ServiceSettings
+
+KEEP_ALIVE_SECONDS = 75
+GRACE_SECONDS = 3
+"""For open requests at shutdown, and again for a computation. Docker waits 10 s in all."""
+
+
+class Service:
+    """Subclasses add their routes to `app`, and say how their work starts and stops."""
+
+    title: ClassVar[str]
+    description: ClassVar[str]
+    media_types: ClassVar[Sequence[str]] = (JSON,)
+
+    def __init__(
+        self, settings: ServiceSettings, sock: socket.socket, rules: Sequence[Access]
+    ) -> None:
+        self.socket = sock
+        self.stopping = threading.Event()
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        self.app = FastAPI(
+            title=self.title,
+            description=self.description,
+            version=__version__,
+            openapi_url=None,
+            redirect_slashes=False,
+            generate_unique_id_function=lambda route: route.name,
+            exception_handlers=dict.fromkeys(
+                (TielineError, RequestValidationError, HTTPException, Exception), _report
+            ),
+        )
+        self.app.add_middleware(Guard, settings, rules, self.media_types)
+        self.app.add_middleware(RequestMetrics, self.registry)
+        self._rules = rules
+        self._server = _Server(self, settings)
+
+    def described_routes(self) -> Sequence[BaseRoute]:
+        """For the OpenAPI document alone: routes that are served without FastAPI's help."""
+        return ()
+
+    def start_work(self) -> None:
+        """Called before the first request."""
+
+    def interrupt_work(self) -> None:
+        """Called in the event loop when shutdown begins, so that open requests can end."""
+
+    def end_work(self) -> bool:
+        """Called last. False if a computation is still going on."""
+        return True
+
+    def run(self) -> None:
+        """Serve until SIGTERM, SIGINT or `stop`."""
+        self._add_common_routes()
+        host, port = self.socket.getsockname()[:2]
+        log.info("listening", service=self.title, host=host, port=port, version=__version__)
+        self.start_work()
+        try:
+            self._server.run([self.socket])
+        finally:
+            idle = self.end_work()
+        log.info("stopped", service=self.title)
+        if not idle and threading.current_thread() is threading.main_thread():
+            # Native solvers cannot be interrupted, and all that matters is on disk.
+            logging.shutdown()
+            os._exit(0)
+
+    def stop(self) -> None:
+        """From any thread."""
+        self._server.should_exit = True
+
+    def _add_common_routes(self) -> None:
+        @self.app.get("/healthz", tags=["service"])
+        async def healthz() -> Response:
+            """The process answers, also during a solve."""
+            return JSONResponse({"status": "ok"})
+
+        @self.app.get("/readyz", tags=["service"])
+        async def readyz() -> Response:
+            """The service takes requests. It says nothing about other services."""
+            if self.stopping.is_set():
+                raise BusyError("The service is stopping.")
+            return JSONResponse({"status": "ready"})
+
+        text: dict[int | str, dict[str, object]] = {200: {"content": {"text/plain": {}}}}
+
+        @self.app.get("/metrics", tags=["service"], response_class=Response, responses=text)
+        async def metrics() -> Response:
+            """Metrics for Prometheus."""
+            return Response(metrics_text(self.registry), media_type=CONTENT_TYPE_LATEST)
+
+        add_docs(self.app, self._rules, self.described_routes)
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, service: Service, settings: ServiceSettings) -> None:
+        config = uvicorn.Config(
+            service.app,
+            loop="asyncio",
+            http="httptools",
+            ws="none",
+            lifespan="off",
+            interface="asgi3",
+            log_config=None,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            headers=[("X-Content-Type-Options", "nosniff")],
+            timeout_keep_alive=KEEP_ALIVE_SECONDS,
+            timeout_graceful_shutdown=GRACE_SECONDS,
+        )
+        config.load()
+        if settings.tls_cert_file:
+            config.ssl = tls_context(
+                server=True,
+                cert_file=settings.tls_cert_file,
+                key_file=settings.tls_key_file,
+                ca_file=settings.tls_client_ca_file,
+            )
+        super().__init__(config)
+        self._service = service
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        # Uvicorn would raise the signal again at its end, before the stores are closed.
+        self.force_exit = self.should_exit
+        self.should_exit = True
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._service.stopping.set()
+        self._service.interrupt_work()
+        await super().shutdown(sockets)
+
+
+async def _report(_: Request, error: Exception) -> Response:
+    if isinstance(error, TielineError):
+        return problem_response(to_problem(error))
+    if isinstance(error, RequestValidationError):
+        faults = [
+            Fault(item["msg"], field=".".join(map(str, item["loc"])).removeprefix("body."))
+            for item in error.errors()[:MAX_FAULTS]
+        ]
+        return problem_response(to_problem(InputError("The request is not valid.", faults)))
+    if isinstance(error, HTTPException):
+        code = "not_found" if error.status_code == 404 else InputError.code
+        return problem_response(problem(error.status_code, code, error.detail), error.headers)
+    defect = TielineError("Internal error; the service's log has the cause.")
+    return problem_response(to_problem(defect))
