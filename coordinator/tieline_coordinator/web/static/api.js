@@ -1,0 +1,57 @@
+// Calls to the operator API. Paths are relative, so the page also works under a proxy's prefix.
+
+const TOKEN_KEY = "tieline-token";
+const TIMEOUT_MS = 30_000;
+/** What a proxy answers for a coordinator that is down, or a coordinator that is stopping. */
+const GATEWAY_STATUSES = [502, 503, 504];
+
+/** The coordinator answered, and said no. Any other error means that it did not answer. */
+export class Refusal extends Error {
+  constructor(status, { detail = `The answer was HTTP ${status}.`, faults = [] }) {
+    super([detail, ...faults.map((f) => [f.field, f.message].filter(Boolean).join(": "))].join("\n"));
+    this.status = status;
+  }
+}
+
+export const explain = (error) => (error instanceof Refusal ? error.message : "The coordinator does not answer.");
+
+export const token = {
+  get: () => sessionStorage.getItem(TOKEN_KEY),
+  set: (value) => sessionStorage.setItem(TOKEN_KEY, value),
+  forget: () => sessionStorage.removeItem(TOKEN_KEY),
+};
+
+/** A refused token is also announced as the window's event `unauthorized`. */
+export async function request(path, { headers, signal = AbortSignal.timeout(TIMEOUT_MS), ...rest } = {}) {
+  const bearer = token.get() && { Authorization: `Bearer ${token.get()}` };
+  const response = await fetch(`v1/${path}`, { headers: { ...bearer, ...headers }, signal, cache: "no-store", ...rest });
+  if (response.ok) return response;
+  if (GATEWAY_STATUSES.includes(response.status)) throw new Error(response.statusText);
+  if (response.status === 401) dispatchEvent(new Event("unauthorized"));
+  throw new Refusal(response.status, await response.json().catch(() => ({})));
+}
+
+export const requestJson = async (path, options) => (await request(path, options)).json();
+
+export const runPath = (id) => `runs/${encodeURIComponent(id)}`;
+
+export const hasEnded = ({ status }) => status !== "queued" && status !== "running";
+
+export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
+const RETRY_MS = 1500;
+
+/** Try `work` until the coordinator answers or `signal` aborts. */
+export async function persistently(signal, work) {
+  for (;;) {
+    signal.throwIfAborted();
+    try {
+      return await work();
+    } catch (error) {
+      if (error instanceof Refusal) throw error;
+      await pause(RETRY_MS);
+    }
+  }
+}
+
+export const readPersistently = (path, signal) => persistently(signal, () => requestJson(path, { signal }));

@@ -1,0 +1,58 @@
+// The regions as they are now: a list by health, and a map without flows.
+import { byId, card, fill, html, note, refill } from "./dom.js";
+import { compareNames, counted } from "./format.js";
+import { regionMap } from "./map.js";
+
+let known = { regions: [], ties: [] };
+const presentMap = html("div");
+
+function healthEntry({ name, healthy, message, share, buses, data_version: version }) {
+  const size = share === "boundary" ? "private" : `${buses} ${buses === 1 ? "bus" : "buses"}`;
+  const mark = html("span", { class: `badge ${healthy ? "good" : "alarm"}`, role: "img", "aria-label": healthy ? "healthy" : "down" }, healthy ? "✓" : "✕");
+  return html(
+    "li",
+    {},
+    html("div", { class: "row" }, mark, html("span", { class: "grow" }, name), healthy && html("small", {}, `${size} · data v${version}`)),
+    !healthy && html("p", { class: "problem" }, message),
+  );
+}
+
+/** An agent that is down cannot name its ties. They keep their last ends, so the map holds still. */
+function withKnownEnds(ties, regions) {
+  const down = new Set(regions.filter(({ healthy }) => !healthy).map(({ name }) => name));
+  const kept = known.ties.filter((tie) => down.has(tie.from_region) || down.has(tie.to_region));
+  return [...new Map([...ties, ...kept].map((tie) => [tie.name, tie])).values()];
+}
+
+/** `survey` is the answer of `/v1/regions`, or null if there was none. */
+export function showHealth(survey) {
+  if (!survey) {
+    fill(byId("health-count"), html("span", { class: "badge warning" }, "unknown"));
+    fill(byId("health"));
+    return;
+  }
+  const regions = survey.regions
+    .map((region) => ({ ...region, name: region.name ?? region.url }))
+    .sort((a, b) => a.healthy - b.healthy || compareNames(a.name, b.name));
+  const down = regions.filter(({ healthy }) => !healthy).length;
+  const count = down ? `${down} of ${regions.length} down` : `${regions.length} healthy`;
+  fill(byId("health-count"), html("span", { class: down ? "badge alarm" : "note" }, count));
+  const faults = survey.faults.length > 0 && [`${counted(survey.faults.length, "fault")} in the ties:`, ...survey.faults];
+  refill(
+    byId("health"),
+    html(
+      "ul",
+      { tabindex: 0, "aria-label": "Regions", "data-key": "regions" },
+      faults && html("li", { class: "problem" }, faults.join("\n")),
+      regions.map(healthEntry),
+    ),
+  );
+  known = { regions, ties: withKnownEnds(survey.ties, regions) };
+  refill(presentMap, regionMap(known).element);
+}
+
+/** A card that stays up to date. Only one is on the page at a time. */
+export function presentGrid() {
+  if (!presentMap.hasChildNodes()) fill(presentMap, note("Asking the agents…"));
+  return card("Regions and ties now", presentMap);
+}

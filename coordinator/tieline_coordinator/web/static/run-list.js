@@ -1,0 +1,67 @@
+// The list of runs, newest first.
+import { addressOf } from "./address.js";
+import { hasEnded, requestJson } from "./api.js";
+import { button, byId, html, note, refill } from "./dom.js";
+import { OBJECTIVES, counted, fixed, moment, shortId } from "./format.js";
+import { badge } from "./headline.js";
+
+const PAGE_RUNS = 10;
+const LARGEST_PAGE = 500;
+/** Short, so that a coordinator that hangs is noticed. */
+const LIST_TIMEOUT_MS = 8000;
+let wanted = PAGE_RUNS;
+
+export async function readRuns() {
+  const runs = [];
+  let cursor = null;
+  do {
+    const limit = Math.min(wanted - runs.length, LARGEST_PAGE);
+    const query = new URLSearchParams({ limit, ...(cursor && { cursor }) });
+    const page = await requestJson(`runs?${query}`, { signal: AbortSignal.timeout(LIST_TIMEOUT_MS) });
+    runs.push(...page.runs);
+    cursor = page.next_cursor;
+  } while (cursor && runs.length < wanted);
+  return { runs, more: cursor !== null };
+}
+
+export const methodOf = ({ method, options }) => (method ?? options.method) + (options.warm_start ? ", warm" : "");
+
+function runEntry(run, shown, comparable) {
+  const name = shortId(run.id);
+  const current = run.id === shown.run || run.id === shown.compare;
+  const link = (label, href, more) => html("a", { href, "data-key": label + run.id, ...more }, label);
+  const { digits, unit } = OBJECTIVES[run.options.objective];
+  return html(
+    "li",
+    {},
+    html(
+      "div",
+      { class: "row" },
+      html("b", { class: "grow" }, link(name, addressOf(run.id), { "aria-current": current && "true" })),
+      badge(run.status),
+    ),
+    html(
+      "div",
+      { class: "row note" },
+      html("span", { class: "grow" }, moment(run.created_at)),
+      comparable && !current && hasEnded(run) &&
+        link("Compare", addressOf(shown.run, run.id), { "aria-label": `Compare with ${name}` }),
+    ),
+    note(`${methodOf(run)} · ${counted(run.iterations, "iteration")}`),
+    run.status === "optimal" && note(`${fixed(run.objective, digits)} ${unit}`),
+  );
+}
+
+/** `shown` names the runs in view, and `refresh` reads the list again. */
+export function showRuns({ runs, more }, shown, refresh) {
+  const comparable = runs.every((run) => run.id !== shown.run || hasEnded(run));
+  function older() {
+    wanted += 2 * PAGE_RUNS;
+    refresh();
+  }
+  refill(
+    byId("runs"),
+    runs.length ? html("ul", {}, runs.map((run) => runEntry(run, shown, comparable))) : note("None yet."),
+    more && button("Older runs", older, { class: "link" }),
+  );
+}

@@ -1,0 +1,86 @@
+// One run on the page: its progress as it happens, and then its result.
+import { explain, hasEnded, readPersistently, request, runPath } from "./api.js";
+import { convergence } from "./convergence.js";
+import { button, byId, card, fill, html, refill } from "./dom.js";
+import { watchRun } from "./events.js";
+import { OBJECTIVES, duration, fixed, moment, shortId } from "./format.js";
+import { figures, headline } from "./headline.js";
+import { presentGrid } from "./health.js";
+import { resultView } from "./result-view.js";
+
+/** Iterations can come faster than anyone reads. */
+const REDRAW_MS = 100;
+const LATEST_NOTICES = 20;
+
+export function runDetails({ created_at: created, options }) {
+  const start = options.warm_start ? `warm start from ${shortId(options.warm_start)}` : "cold start";
+  return `${moment(created)} · ${options.method} · ${start}`;
+}
+
+/** Through fetch, since a link cannot send a token. */
+async function download(run) {
+  const href = URL.createObjectURL(await (await request(`${runPath(run.id)}/result`)).blob());
+  html("a", { href, download: `result-${shortId(run.id)}.json` }).click();
+  URL.revokeObjectURL(href);
+}
+
+const cancel = (run) => request(`${runPath(run.id)}/cancel`, { method: "POST" });
+
+function runHeadline(run) {
+  const problem = html("span", { class: "problem", role: "alert" });
+  const [label, act] = hasEnded(run) ? ["Download result", download] : ["Cancel run", cancel];
+  const onclick = () => act(run).then(() => fill(problem), (error) => fill(problem, explain(error)));
+  const actions = [problem, button(label, onclick, { class: "action", "data-key": "act" })];
+  return headline(`Run ${shortId(run.id)}`, run, { details: runDetails(run), actions });
+}
+
+function progressFigures(run, history) {
+  const last = history.at(-1);
+  const { name, unit, digits } = OBJECTIVES[run.options.objective];
+  const elastic = last?.method === "elastic";
+  return figures([
+    [elastic ? "Violation so far" : `${name} so far`, fixed(last?.objective, digits), elastic ? "MW" : unit],
+    ["Iterations", fixed(history.length, 0), last?.method],
+    ["Solve time", duration(history.reduce((sum, { seconds }) => sum + seconds, 0))],
+  ]);
+}
+
+/** Fill `frame` with the run, and keep it current until the run ends or `signal` aborts. */
+export async function showRun(frame, id, signal, onEnded) {
+  let run = await readPersistently(runPath(id), signal);
+  const [head, log, progress, chart] = [html("div"), html("div", { hidden: true }), html("div"), html("div")];
+  const body = html("div", { class: "stack" });
+  const [history, notices, live] = [[], [], !hasEnded(run)];
+  let timer = null;
+
+  function drawProgress() {
+    timer = null;
+    fill(progress, progressFigures(run, history));
+    fill(chart, convergence(history, run.status === "queued" ? "Waiting for its turn." : "Waiting for the first iteration."));
+  }
+
+  function onEvent(kind, data) {
+    if (kind === "iteration") history.push(data);
+    if (kind === "restart") history.length = 0;
+    if (kind === "notice" || kind === "restart") {
+      notices.push(html("li", {}, data.message));
+      fill(log, card("Notices", html("ul", {}, notices.slice(-LATEST_NOTICES)))).hidden = false;
+    }
+    if (!live) return; // a past run is replayed only for its notices
+    if (kind === "status") refill(head, runHeadline((run = data)));
+    timer ??= setTimeout(drawProgress, REDRAW_MS);
+  }
+
+  fill(frame, fill(head, runHeadline(run)), log, body);
+  if (live) {
+    drawProgress();
+    fill(body, progress, html("div", { class: "beside" }, presentGrid(), card("Convergence", chart)));
+  }
+  await watchRun(id, signal, onEvent);
+  if (live) {
+    fill(byId("announcement"), `Run ${shortId(id)}: ${run.status.replace("_", " ")}.`);
+    onEnded();
+  }
+  const result = await readPersistently(`${runPath(id)}/result`, signal);
+  fill(body, resultView(result, presentGrid));
+}
