@@ -1,4 +1,4 @@
-# One image for agents, the coordinator and the CLI. Any base with Python 3.11 or later will do.
+# One image for agents, the coordinator and the CLI. The base is a Debian with Python 3.11 or later.
 ARG BASE_IMAGE=python:3.11-slim
 
 FROM ${BASE_IMAGE} AS build
@@ -6,10 +6,12 @@ ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
 WORKDIR /source
 RUN python -m venv /opt/tieline
 # The dependencies get a layer of their own, so that a change to the source rebuilds quickly.
+# Their tests and headers are dropped, and CasADi's threefold copies of each library become one.
 COPY pyproject.toml constraints.txt ./
 RUN python -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'], sep='\n')" >requirements.txt \
     && /opt/tieline/bin/pip install --quiet --no-compile -c constraints.txt -r requirements.txt \
-    && find /opt/tieline -type d -name tests -prune -exec rm -r {} + \
+    && find /opt/tieline/lib \( -name tests -o -name include -o -name '*.a' \) -prune -exec rm -r {} + \
+    && hardlink --content --quiet /opt/tieline/lib/*/site-packages/casadi \
     && /opt/tieline/bin/python -m compileall -q -j 0 /opt/tieline/lib
 COPY . .
 RUN /opt/tieline/bin/pip install --quiet --no-deps . \

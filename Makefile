@@ -30,6 +30,7 @@ $(VENV)/.runtime: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit("Tieline needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) -e .
+	@$(BIN)/python -m compileall -q tieline agent coordinator shared
 	@touch $@
 
 $(VENV)/.dev: $(VENV)/.runtime

@@ -147,5 +147,7 @@ def make_folder(folder: Path) -> None:
 def save(result: Result, problem: Problem | None, folder: Path) -> None:
     """Write all of a result's files. Without the problem, there is no solved case."""
     from tieline.outputs import write_outputs
+    from tieline.report import write_report
 
     write_outputs(result, problem, folder)
+    write_report(result, folder / "report.html", *([problem.name] if problem else []))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from tieline.cli.options import Json, ObjectiveOption, ShareOption, Source
-from tieline.cli.streams import emit, printable, tell
+from tieline.cli.streams import emit, note, printable
 from tieline.solving import size_of
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.options import Objective
@@ -69,9 +69,11 @@ def extract(
     from tieline.formats import load_case
     from tieline_shared.region_files import write_region
 
+    if out.resolve() in (Path(case).resolve(), ties.resolve()):
+        raise InputError(f"{out} is an input; choose another --out.")
     own = load_case(case)
-    for note in own.notes:
-        tell(f"note: {note}")
+    for remark in own.notes:
+        note(remark)
     write_region(region_from_case(own, ties, name), out)
     print(printable(str(out)))
 
@@ -82,6 +84,6 @@ def _load(source: Source, objective: Objective) -> "Problem":
     problem = load_problem(
         source.case, partition=source.partition, regions=source.regions, objective=objective
     )
-    for note in problem.notes:
-        tell(f"note: {note}")
+    for remark in problem.notes:
+        note(remark)
     return problem

@@ -11,7 +11,7 @@ from typer import Argument, Option
 from tieline.cli.exits import ExitCode, exit_code
 from tieline.cli.options import Json, Out, RunFlags
 from tieline.cli.solve import conclude
-from tieline.cli.streams import Progress, amount, emit, printable, tell
+from tieline.cli.streams import Progress, amount, emit, note, printable, tell
 from tieline.solving import make_folder, save
 from tieline_shared.errors import InputError
 
@@ -85,7 +85,7 @@ def _follow(client: "Client", run: str, as_json: bool, out: Path | None) -> None
         if isinstance(event, Iteration):
             progress(event)
         elif isinstance(event, Notice):
-            tell(f"note: {event.message}")
+            note(event.message)
     result = client.result(run)
     if out:
         save(result, None, out)

@@ -28,6 +28,11 @@ def tell(message: str) -> None:
     print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr, flush=True)
 
 
+def note(message: str) -> None:
+    """Tell the user something that is worth knowing and stops nothing."""
+    tell(f"note: {message}")
+
+
 def emit(document: str) -> None:
     """Print JSON or CSV on standard output, as UTF-8 whatever the locale."""
     sys.stdout.flush()
@@ -62,7 +67,7 @@ class Progress:
 
 class _Teller(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        tell(("note: " if record.levelno > logging.INFO else "") + record.getMessage())
+        (note if record.levelno > logging.INFO else tell)(record.getMessage())
 
 
 def set_up() -> None:

@@ -135,7 +135,7 @@ def _print_limits(out: Console, result: Result) -> None:
     if not rows and result.status == "optimal":
         out.out(f"\nBinding limits: none{' on the ties' if private else ''}", style="bold")
     if private:
-        note = f"{private} of {len(result.regions)} regions show their interior to its owner alone."
+        note = f"Limits inside {private} of {len(result.regions)} regions stay with their owners."
         out.out(f"  {note}", style="dim")
 
 

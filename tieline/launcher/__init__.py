@@ -62,6 +62,7 @@ class Launcher:
 
     def __init__(self, *, start_method: str | None = None) -> None:
         self._start_method = start_method or ("fork" if sys.platform == "linux" else "spawn")
+        self._ordered = False
         self._folder: Path | None = None
 
     def __enter__(self) -> Self:
@@ -84,7 +85,9 @@ class Launcher:
 
         order = {"share": share, "regions": [(r.name, region_text(r)) for r in regions]}
         with contextlib.suppress(BrokenPipeError):  # then the report is missing too
-            self._orders.write(json.dumps(order).encode() + b"\n")
+            self._orders.write(json.dumps(order).encode())
+            self._ordered = True
+            self._orders.write(b"\n")
             self._orders.flush()
         line = self._reports.readline()
         if not line:
@@ -108,6 +111,8 @@ class Launcher:
                 raise UnreachableError(f"{death}{self._last_words()}") from error
 
     def _stop(self) -> None:
+        if not self._ordered:
+            self._supervisor.kill()  # it owns nothing yet, and may be busy importing
         # A line as well as the end of the pipe: a child that the caller forked may hold it open.
         with contextlib.suppress(OSError), self._orders:
             self._orders.write(b"\n")

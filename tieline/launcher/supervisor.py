@@ -4,7 +4,6 @@ It reads one JSON line with the regions, and reports one with the services and l
 them dies, a second. Anything more on its input, or the end of it, stops everything.
 """
 
-import gc
 import json
 import multiprocessing
 import os
@@ -20,21 +19,24 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import IO, Any
 
-from tieline_agent.service import serve as serve_agent
-from tieline_agent.settings import AgentSettings
-from tieline_coordinator.service import serve as serve_coordinator
-from tieline_coordinator.settings import CoordinatorSettings
+from tieline.launcher.preload import preload
 
 _HOST = "127.0.0.1"
 
 
 def supervise(start_method: str, reports: IO[str]) -> None:
     """Run the services until the launcher lets go or one of them dies."""
+    context: Any = multiprocessing.get_context(start_method)
+    preload()
+    from tieline_agent.service import serve as serve_agent
+    from tieline_agent.settings import AgentSettings
+    from tieline_coordinator.service import serve as serve_coordinator
+    from tieline_coordinator.settings import CoordinatorSettings
+
     line = sys.stdin.buffer.readline()
     if not line.strip() or not line.endswith(b"\n"):
         return
     order = json.loads(line)
-    context: Any = multiprocessing.get_context(start_method)
     folder = Path(tempfile.mkdtemp(prefix="tieline-"))
     children: list[BaseProcess] = []
     services: list[dict[str, Any]] = []
@@ -49,7 +51,6 @@ def supervise(start_method: str, reports: IO[str]) -> None:
         services.append({"name": name, "url": url, "pid": child.pid})
 
     try:
-        gc.freeze()  # or each child's collector would copy the pages that they all share
         for number, (name, text) in enumerate(order["regions"]):
             path = folder / f"{number}.json"
             path.write_text(text, encoding="utf-8")

@@ -1,0 +1,67 @@
+"""The summary of a result."""
+
+import pytest
+
+from tieline import Result
+from tieline.cli.streams import amount
+from tieline.cli.terminal import MAX_ROWS, console, print_result
+from tieline_shared.results import BindingLimit, BusResult, RegionSummary, TieResult
+
+
+@pytest.fixture
+def summary(capsys):
+    def words(**fields):
+        base = {"status": "optimal", "message": "", "method": "aladin", "objective": 1.0}
+        print_result(console(), Result(**base | fields))
+        return " ".join(capsys.readouterr().out.split())
+
+    return words
+
+
+def tie(sender, receiver, p_from_mw, p_to_mw, **more):
+    ends = {"from_region": sender, "to_region": receiver, "from_bus": 1, "to_bus": 2}
+    fields = {"name": "t", "kind": "ac", "in_service": True} | ends | more
+    return TieResult(p_from_mw=p_from_mw, p_to_mw=p_to_mw, **fields)
+
+
+def test_exchange_is_the_net_of_a_borders_ties_at_the_sending_side(summary):
+    ties = [
+        tie("a", "b", 10, -9, loading_percent=80),
+        tie("b", "a", 50, -48),
+        tie("a", "c", 0, 0, in_service=False),
+    ]
+    text = summary(ties=ties)
+    assert "highest loading b a 41.00 2 80% Binding" in text
+
+
+def test_the_price_range_leaves_out_buses_that_are_off(summary):
+    buses = [
+        BusResult(id=number, row=number, region="a", vm_pu=vm_pu, lam_p=price)
+        for number, vm_pu, price in [(1, 1.0, 20), (2, 0.0, 0), (3, 1.0, 35.5)]
+    ]
+    assert "20.00 to 35.50 per MWh lowest at bus 1 in a, highest at bus 3" in summary(buses=buses)
+
+
+def test_a_congested_line_is_never_crowded_out(summary):
+    common = {"region": "a", "side": "max", "limit": 1}
+    voltage = BindingLimit(element="bus 1", quantity="vm", unit="p.u.", multiplier=900, **common)
+    line = BindingLimit(element="branch 9", quantity="s", unit="MVA", multiplier=2, **common)
+    text = summary(binding_limits=[voltage] * (MAX_ROWS + 2) + [line])
+    assert text.index("branch 9") < text.index("bus 1")
+    assert "and 3 more" in text
+
+
+def test_names_stay_text(summary):
+    names = ["[bold]north[/red] :smile:", "\x1b[2Jsouth"]
+    regions = [RegionSummary(name=name, share="sparse", data_version=1) for name in names]
+    text = summary(regions=regions, ties=[tie(*names, 1, -1)], message=names[1])
+    assert text.count(names[0]) == 2
+    assert text.count(r"\x1b[2Jsouth") == 3
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(1234.5, "1,234.50"), (-1e-9, "0.00"), (0.0123, "0.0123"), (3e15, "3.000e+15"), (None, "-")],
+)
+def test_amounts(value, text):
+    assert amount(value) == text

@@ -1,0 +1,28 @@
+"""The work that every local service would do at its start, done once before they are forked."""
+
+import gc
+import sys
+from contextlib import suppress
+from importlib import import_module
+
+
+def preload() -> None:
+    """Import both services and build their models, into memory that the children share."""
+    gc.disable()  # importing makes many objects and no garbage
+    # httpx and structlog would import it for terminals, and these services have none.
+    sys.modules["rich"] = None  # type: ignore[assignment]
+    import_module("tieline_agent.service")
+    import_module("tieline_coordinator.service")
+    with suppress(ImportError):
+        import_module("pydantic.v1")  # FastAPI looks into it for the first route
+    _build_models()
+    gc.freeze()  # or each child's collector would copy the shared pages
+    gc.enable()
+
+
+def _build_models() -> None:
+    from tieline_shared.region import Region
+    from tieline_shared.wire.operations import OPERATIONS
+
+    for model in (Region, *OPERATIONS, *(operation.reply for operation in OPERATIONS)):
+        model.model_rebuild()
