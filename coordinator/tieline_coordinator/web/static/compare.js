@@ -1,4 +1,4 @@
-// Two runs side by side. Each change is B less A.
+// Two runs side by side. A is the earlier, and each change is B less A.
 import { addressOf } from "./address.js";
 import { readPersistently, runPath } from "./api.js";
 import { tieFlow } from "./borders.js";
@@ -7,9 +7,9 @@ import { RESIDUALS } from "./convergence.js";
 import { card, fill, html, note } from "./dom.js";
 import { OBJECTIVES, fixed, shortId, signed } from "./format.js";
 import { headline } from "./headline.js";
-import { isCrowded, regionMap } from "./map.js";
+import { regionMap } from "./map.js";
 import { PLACE_COLUMNS, limitName } from "./result-tables.js";
-import { caveat, hasFlows, priceUnits } from "./result-view.js";
+import { caveat, hasFlows, priceUnits, privacyNote } from "./result-view.js";
 import { runDetails } from "./run-view.js";
 import { numberColumn, table, textColumn } from "./table.js";
 
@@ -47,7 +47,7 @@ function totalsTable([a, b]) {
     ["Setup time, s", (result) => result.seconds.setup, 2],
     ["Round trips", (result) => result.communication.round_trips, 0],
     ["Traffic, kB", ({ communication: sent }) => (sent.bytes_up + sent.bytes_down) / 1000, 0],
-    ["Binding limits", (result) => (priceUnits(result) ? result.binding_limits.length : null), 0],
+    ["Binding limits listed", (result) => (priceUnits(result) ? result.binding_limits.length : null), 0],
     ["Violations", (result) => (hasFlows(result) ? result.violations.length : null), 0],
   ];
   const column = (title, value, format) => numberColumn(title, ([, read]) => value(read), (v, row) => format(v, row[2]));
@@ -66,7 +66,7 @@ function residualChart(results) {
   if (!results.some(({ history }) => history.length)) return note("No iteration was made.");
   const largest = (iteration) => Math.max(...RESIDUALS.map(([field]) => iteration[field]));
   const series = results.map(({ history, method }, i) => ({ name: `${LETTERS[i]}, ${method}`, values: history.map(largest) }));
-  return logChart(series, { height: 220 });
+  return logChart(series);
 }
 
 function regionChanges(results, units) {
@@ -96,7 +96,7 @@ function limitChanges(results) {
     .filter(({ a, b }) => !a || !b)
     .map(({ a, any }) => ({ ...any, run: a ? "A" : "B" }));
   const columns = [...PLACE_COLUMNS, textColumn("Limit", limitName), textColumn("Binds only in", ({ run }) => run)];
-  return table(columns, rows, { empty: "The same limits bind in both runs." });
+  return table(columns, rows, { empty: "Both runs list the same limits." });
 }
 
 function flowCards(results) {
@@ -107,14 +107,16 @@ function flowCards(results) {
   return [
     card("Changes by region", regionChanges(results, units)),
     card("Changes by tie", tieChanges(results, units)),
-    a && b && card("Changes in binding limits", limitChanges(results)),
-    html("div", { class: results.some((r) => isCrowded(r.regions)) ? "stack" : "pair" }, results.map(map)),
+    a && b && card("Changes in binding limits", limitChanges(results), privacyNote(results[1].regions)),
+    html("div", { class: "pair" }, results.map(map)),
   ];
 }
 
 export async function showComparison(frame, ids, signal) {
-  const readAll = (suffix) => Promise.all(ids.map((id) => readPersistently(runPath(id) + suffix, signal)));
-  const [runs, results] = await Promise.all([readAll(""), readAll("/result")]);
+  const readAll = (paths) => Promise.all(paths.map((path) => readPersistently(path, signal)));
+  const runs = await readAll(ids.map(runPath));
+  runs.sort((a, b) => new Date(a.created_at) - new Date(b.created_at));
+  const results = await readAll(runs.map(({ id }) => `${runPath(id)}/result`));
   const head = (run, i) =>
     headline(`${LETTERS[i]}: run ${shortId(run.id)}`, run, {
       details: runDetails(run),

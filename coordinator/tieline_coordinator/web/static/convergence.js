@@ -8,12 +8,12 @@ export const RESIDUALS = [
   ["dual_residual", "Optimality"],
 ];
 
-export function convergence(history, empty = "No iteration was made.") {
-  if (!history.length) return note(empty);
+export function convergence(history) {
   const series = RESIDUALS.map(([field, name]) => ({ name, values: history.map((i) => i[field]) }));
-  const stages = history
-    .filter(({ method }, i) => method !== history[i - 1]?.method)
-    .map(({ method, iteration }) => ({ name: method, first: iteration }));
-  // A grid without ties has no mismatch to draw.
-  return logChart(series.filter(({ values }) => values.some(Boolean)), { stages });
+  const starts = history.filter(({ method }, i) => method !== history[i - 1]?.method);
+  const stages = starts.map(({ method, iteration }) => `${method} from iteration ${iteration}`);
+  return [
+    logChart(series, starts.slice(1).map(({ iteration }) => iteration)),
+    starts.length > 1 && note(`Methods: ${stages.join(", ")}.`),
+  ];
 }

@@ -29,8 +29,11 @@ function settle(far, start) {
       let [x, y, total] = [0, 0, 0];
       points.forEach((q, j) => {
         if (i === j) return;
-        const [dx, dy, wanted] = [p.x - q.x, p.y - q.y, far[i][j]];
-        const [length, weight] = [Math.sqrt(dx * dx + dy * dy) || 1, 1 / (wanted * wanted)];
+        const dx = p.x - q.x;
+        const dy = p.y - q.y;
+        const length = Math.sqrt(dx * dx + dy * dy) || 1;
+        const wanted = far[i][j];
+        const weight = 1 / (wanted * wanted);
         x += weight * (q.x + (dx * wanted) / length);
         y += weight * (q.y + (dy * wanted) / length);
         total += weight;
@@ -42,7 +45,7 @@ function settle(far, start) {
   return { points, stress };
 }
 
-/** Turn the longest direction sideways, and stretch the points over the frame. */
+/** Turn the longest direction sideways, and stretch the points over the frame, crowds the most. */
 function spread(points, frame) {
   const mean = (of) => points.reduce((sum, p) => sum + of(p), 0) / points.length;
   const [cx, cy] = [mean((p) => p.x), mean((p) => p.y)];
@@ -51,16 +54,21 @@ function spread(points, frame) {
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
   for (const p of points) [p.x, p.y] = [p.x * cos + p.y * sin, p.y * cos - p.x * sin];
   for (const axis of ["x", "y"]) {
-    const [low, high] = extent(points.map((p) => p[axis]));
+    const values = points.map((p) => p[axis]);
+    const [low, high] = extent(values);
+    const rank = (value) => values.reduce((sum, other) => sum + Math.tanh((value - other) * 4), 0);
+    const [first, last] = [rank(low), rank(high)];
+    const even = (value) => (rank(value) - first) / (last - first);
     const [from, to] = frame[axis];
-    const share = (value) => (high - low < 0.3 ? 0.5 : (value - low) / (high - low));
+    const share = (value) => (high - low < 0.3 ? 0.5 : ((value - low) / (high - low) + even(value)) / 2);
     for (const p of points) p[axis] = from + share(p[axis]) * (to - from);
   }
 }
 
 /** Push a box off a line that is not its own. Coordinates are in box sizes. */
 function leaveLine(p, a, b) {
-  const [dx, dy] = [b.x - a.x, b.y - a.y];
+  const dx = b.x - a.x;
+  const dy = b.y - a.y;
   const squared = dx * dx + dy * dy;
   const along = ((p.x - a.x) * dx + (p.y - a.y) * dy) / squared;
   if (!(along > 0 && along < 1)) return;
@@ -76,14 +84,18 @@ function leaveLine(p, a, b) {
 
 /** Push two boxes apart, along the line between them. Coordinates are in box sizes. */
 function leaveBox(p, q, distance) {
-  const [dx, dy] = [p.x - q.x || 0.01, p.y - q.y || 0.01];
+  const dx = p.x - q.x || 0.01;
+  const dy = p.y - q.y || 0.01;
   const push = (distance / Math.max(Math.abs(dx), Math.abs(dy)) - 1) / 2;
   if (push <= 0) return;
-  [p.x, p.y, q.x, q.y] = [p.x + dx * push, p.y + dy * push, q.x - dx * push, q.y - dy * push];
+  p.x += dx * push;
+  p.y += dy * push;
+  q.x -= dx * push;
+  q.y -= dy * push;
 }
 
-/** The centres of `count` boxes on a canvas. `links` are pairs of indices. */
-export function layOut(count, links, canvas, box) {
+/** The centres of `count` boxes on a canvas. `links` are pairs of indices, `reach` boxes apart. */
+export function layOut(count, links, { canvas, box, reach }) {
   const cell = { x: box.width + 8, y: box.height + 8 };
   const frame = { x: [0.5, canvas.width / cell.x - 0.5], y: [0.5, canvas.height / cell.y - 0.5] };
   const far = hops(count, links);
@@ -94,11 +106,11 @@ export function layOut(count, links, canvas, box) {
     // Lines matter less than boxes, which have the last rounds to themselves.
     if (round < 1.5 * ROUNDS) {
       for (const [a, b] of links) {
-        leaveBox(points[a], points[b], 1.3); // room for an arrow
+        leaveBox(points[a], points[b], reach);
         points.forEach((p, i) => i !== a && i !== b && leaveLine(p, points[a], points[b]));
       }
     }
-    points.forEach((p, i) => points.slice(0, i).forEach((q) => leaveBox(p, q, 1)));
+    for (let i = 0; i < count; i++) for (let j = 0; j < i; j++) leaveBox(points[i], points[j], 1);
     for (const p of points)
       for (const axis of ["x", "y"]) p[axis] = Math.min(Math.max(p[axis], frame[axis][0]), frame[axis][1]);
   }

@@ -2,83 +2,90 @@
 import { loadingTone } from "./borders.js";
 import { svg } from "./dom.js";
 import { amount, counted, percent, range } from "./format.js";
+import { between, crosses, overlap, rim, textBox, textWidth } from "./map-shapes.js";
 
-const LABEL = { character: 6.7, line: 14, padding: 8 };
+const LABEL = { font: 12, line: 14, padding: 8 };
 /** Places along a line to try for its label, the best first. */
 const LABEL_SPOTS = [0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82];
+/** On the line, or else beside it, in label sizes. */
+const LABEL_SHIFTS = [[0, 0], [0, -0.5], [0, 0.5], [0.5, 0], [-0.5, 0], [0, -0.9], [0, 0.9]];
 const STILL_MW = 5e-4;
 
-const between = (a, b, share) => ({ x: a.x + (b.x - a.x) * share, y: a.y + (b.y - a.y) * share });
-
-const overlap = (a, b) =>
-  Math.abs(a.x - b.x) < (a.width + b.width) / 2 + 2 && Math.abs(a.y - b.y) < (a.height + b.height) / 2 + 2;
-
-/** Where the line from a box's centre to a point leaves the box. */
-const rim = (box, to) =>
-  between(box, to, Math.min(box.width / Math.abs(to.x - box.x), box.height / Math.abs(to.y - box.y)) / 2);
-
-export const centredRect = ({ x, y, width, height }, rx) =>
-  svg("rect", { x: x - width / 2, y: y - height / 2, width, height, rx });
-
-export const centredLines = ({ x, y }, lines, step) =>
-  lines.map((line, i) => svg("text", { x, y: y + (i - (lines.length - 1) / 2) * step }, line));
-
-function captionOf({ ties, flow, loading, prices }, units) {
-  if (!ties) return ["out of service"];
-  if (Number.isNaN(flow)) return [counted(ties, "tie")];
+/** What to say of a border: in full, and then more briefly for where there is no room. */
+function captionsOf({ ties, flow, loading, prices }, units) {
+  if (!ties) return [["out of service"]];
+  if (Number.isNaN(flow)) return [[counted(ties, "tie")]];
   const power = `${amount(flow)} MW${loading ? ` · ${percent(loading)}` : ""}`;
-  return units ? [power, `${range(prices, units.priceDigits)} ${units.priceUnit}`] : [power];
+  const price = units && `${range(prices, units.priceDigits)} ${units.priceUnit}`;
+  const brief = loadingTone(loading) ? percent(loading) : `${amount(flow)} MW`;
+  return [price ? [power, price] : [power], [power], [brief]];
 }
 
-/** A free place for a label on the line or else beside it, which is then added to `taken`. */
-function placeLabel(caption, start, end, taken, canvas) {
-  const width = Math.max(...caption.map((line) => line.length)) * LABEL.character + LABEL.padding;
-  const height = caption.length * LABEL.line + LABEL.padding / 2;
-  const shifts = [[0, 0], [0, -height / 2], [0, height / 2], [width / 2, 0], [-width / 2, 0]];
-  const spots = shifts.flatMap(([dx, dy]) =>
-    LABEL_SPOTS.map((share) => between(start, end, share)).map(({ x, y }) => ({ x: x + dx, y: y + dy, width, height })),
+function trace(border, boxes, weight, crowded) {
+  const [from, to] = [boxes.get(border.from), boxes.get(border.to)];
+  const [start, end] = [rim(from, to), rim(to, from)];
+  // Where many lines meet, arrows are told apart only away from the box.
+  const share = crowded ? 0.5 : Math.max(0.5, 1 - 18 / Math.hypot(end.x - start.x, end.y - start.y));
+  const arrow = { ...between(start, end, share), width: 10, height: 10 };
+  const tone = border.ties ? (loadingTone(border.loading) ?? "") : "open";
+  return { border, start, end, arrow, tone, width: 1.25 + (crowded ? 2 : 3.5) * Math.sqrt(weight) };
+}
+
+function lineOf({ border, start, end, arrow, tone, width }, caption, faded) {
+  const moving = border.flow > STILL_MW;
+  const turn = (Math.atan2(end.y - start.y, end.x - start.x) * 180) / Math.PI;
+  const transform = `translate(${arrow.x} ${arrow.y}) rotate(${turn}) scale(${0.6 + width / 7})`;
+  return svg(
+    "g",
+    { class: `border ${tone} ${faded ? "faded" : ""}` },
+    svg("title", {}, `${border.from} ${moving ? "→" : "–"} ${border.to}: ${caption.join(", ")}`),
+    svg("line", { x1: start.x, y1: start.y, x2: end.x, y2: end.y, "stroke-width": width }),
+    moving && svg("path", { d: "M7 0L-6 6V-6Z", transform }),
   );
-  const inside = ({ x }) => x > width / 2 && x < canvas.width - width / 2;
-  const spot = spots.find((s) => inside(s) && !taken.some((box) => overlap(s, box)));
-  if (spot) taken.push(spot);
-  return spot;
+}
+
+function* labelSpots({ start, end }, captions) {
+  for (const caption of captions) {
+    const width = textWidth(caption, LABEL.font) + LABEL.padding;
+    const height = caption.length * LABEL.line + LABEL.padding / 2;
+    for (const [dx, dy] of LABEL_SHIFTS) {
+      for (const { x, y } of LABEL_SPOTS.map((share) => between(start, end, share))) {
+        yield { x: x + dx * width, y: y + dy * height, width, height, caption };
+      }
+    }
+  }
+}
+
+/** A label on another border's line would be read as that border's, so it is the last resort. */
+function placeLabel(line, captions, lines, taken, canvas) {
+  const inside = ({ x, y, width, height }) =>
+    2 * Math.min(x, canvas.width - x) > width && 2 * Math.min(y, canvas.height - y) > height;
+  const free = [...labelSpots(line, captions)].filter((s) => inside(s) && !taken.some((box) => overlap(s, box)));
+  const clear = free.find((spot) => !lines.some((other) => other !== line && crosses(other, spot)));
+  return clear ?? (line.tone && free.find(({ caption }) => caption === captions.at(-1)));
 }
 
 /**
- * Lines and labels, as two layers. `boxes` maps names to places, `labelled` picks the borders to
- * label, `faded` those to push back, and labels keep clear of the boxes in `obstacles`.
+ * A scene's lines and labels, as two layers. If a region is `chosen`, other
+ * borders fade, and so do all boxes but those that are `near`.
  */
-export function borderLayers(borders, { boxes, canvas, units, labelled, faded, obstacles }) {
+export function borderLayers({ borders, boxes, canvas, crowded }, { units, chosen, near }) {
   const largest = Math.max(STILL_MW, ...borders.map(({ flow }) => flow || 0));
-  const urgency = ({ loading, flow }) => (loadingTone(loading) ? loading : 0) + (flow || 0) / largest;
-  const drawn = [...borders].sort((a, b) => urgency(b) - urgency(a)).map((border) => {
-    const [from, to] = [boxes.get(border.from), boxes.get(border.to)];
-    const [start, end] = [rim(from, to), rim(to, from)];
-    const length = Math.hypot(end.x - start.x, end.y - start.y);
-    const width = 1.5 + 3.5 * Math.sqrt((border.flow || 0) / largest);
-    // Where many lines meet, arrows are told apart only away from the box.
-    const share = labelled(border) ? Math.max(0.5, 1 - 18 / length) : 0.5;
-    return { border, start, end, width, arrow: { ...between(start, end, share), width: 10, height: 10 } };
+  const weight = ({ flow }) => (flow || 0) / largest;
+  const urgency = (border) => (loadingTone(border.loading) ? border.loading : 0) + weight(border);
+  const traces = [...borders]
+    .sort((a, b) => urgency(b) - urgency(a))
+    .map((border) => trace(border, boxes, weight(border), crowded));
+  const front = traces.filter(({ border }) => chosen === null || [border.from, border.to].includes(chosen));
+  const taken = [...[...near].map((name) => boxes.get(name)), ...front.map(({ arrow }) => arrow)];
+  const sparing = crowded && chosen === null;
+  const labels = front.map((line) => {
+    const captions = captionsOf(line.border, units).slice(sparing ? -1 : 0);
+    const spot = (!sparing || line.tone) && placeLabel(line, captions, front, taken, canvas);
+    if (!spot) return null;
+    taken.push(spot);
+    return svg("g", { class: `label ${line.tone}` }, textBox(spot, spot.caption, LABEL.line));
   });
-  const taken = [...obstacles, ...drawn.filter(({ border }) => labelled(border)).map(({ arrow }) => arrow)];
-  const [lines, labels] = [[], []];
-  for (const { border, start, end, width, arrow } of drawn) {
-    const caption = captionOf(border, units);
-    const tone = border.ties ? (loadingTone(border.loading) ?? "") : "open";
-    const moving = border.flow > STILL_MW;
-    const turn = (Math.atan2(end.y - start.y, end.x - start.x) * 180) / Math.PI;
-    const transform = `translate(${arrow.x} ${arrow.y}) rotate(${turn}) scale(${0.75 + width / 8})`;
-    lines.unshift(
-      svg(
-        "g",
-        { class: `border ${tone} ${faded(border) ? "faded" : ""}` },
-        svg("title", {}, `${border.from} ${moving ? "→" : "–"} ${border.to}: ${caption.join(", ")}`),
-        svg("line", { x1: start.x, y1: start.y, x2: end.x, y2: end.y, "stroke-width": width }),
-        moving && svg("path", { d: "M7 0L-6 6V-6Z", transform }),
-      ),
-    );
-    const spot = labelled(border) && placeLabel(caption, start, end, taken, canvas);
-    if (spot) labels.push(svg("g", { class: `label ${tone}` }, centredRect(spot, 3), centredLines(spot, caption, LABEL.line)));
-  }
-  return { lines, labels };
+  const lines = traces.map((line) => lineOf(line, captionsOf(line.border, units)[0], !front.includes(line)));
+  return { lines: lines.reverse(), labels };
 }

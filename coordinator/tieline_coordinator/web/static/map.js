@@ -2,35 +2,13 @@
 import { HEAVY_PERCENT, bordersOf } from "./borders.js";
 import { html, refill, svg } from "./dom.js";
 import { amount, compareNames, extent, fixed } from "./format.js";
-import { layOut } from "./layout.js";
-import { borderLayers, centredLines, centredRect } from "./map-lines.js";
+import { borderLayers } from "./map-lines.js";
+import { ROOMY_REGIONS, arrange, shortName } from "./map-scene.js";
+import { textBox } from "./map-shapes.js";
 
-/** With more regions, the map takes the full width and labels only the chosen region's borders. */
-const ROOMY_REGIONS = 10;
-const NAME_CHARACTERS = 16;
 const SHADES = 5;
 /** Prices that differ by less than this share of their size are shaded alike. */
 const FLAT_PRICES = 0.02;
-
-export const isCrowded = (regions) => regions.length > ROOMY_REGIONS;
-
-/** Names often differ only at their end, so the middle goes. */
-function shortName(name) {
-  const letters = [...name];
-  if (letters.length <= NAME_CHARACTERS) return name;
-  return [...letters.slice(0, NAME_CHARACTERS - 7), "…", ...letters.slice(-6)].join("");
-}
-
-function sizes(regions) {
-  const letters = Math.max(...regions.map(({ name }) => [...shortName(name)].length));
-  if (!isCrowded(regions)) {
-    const height = regions.length <= 2 ? 160 : regions.length <= 5 ? 380 : 500;
-    return [{ width: 720, height }, { width: Math.max(118, letters * 8.4 + 12), height: 44 }];
-  }
-  const box = { width: Math.max(40, letters * 6.9 + 8), height: 20 };
-  const scale = Math.max(1, Math.sqrt((regions.length * box.width) / 4000));
-  return [{ width: 1100 * scale, height: Math.min(720, 400 + 7 * regions.length) * scale }, box];
-}
 
 /** The mean price on each region's ties. */
 function boundaryPrices(regions, ties) {
@@ -77,25 +55,19 @@ function mapLegend(shades, units) {
  */
 export function regionMap({ regions, ties }, { units = null, onChoice = () => {} } = {}) {
   regions = [...regions].sort((a, b) => compareNames(a.name, b.name));
-  const index = new Map(regions.map(({ name }, i) => [name, i]));
-  const borders = bordersOf(ties).filter(({ from, to }) => from !== to && index.has(from) && index.has(to));
-  const links = borders
-    .map(({ from, to }) => [index.get(from), index.get(to)].sort((a, b) => a - b))
-    .sort((a, b) => a[0] - b[0] || a[1] - b[1]);
-  const [canvas, box] = sizes(regions);
-  const places = layOut(regions.length, links, canvas, box);
-  const boxes = new Map(regions.map(({ name }, i) => [name, places[i]]));
+  const names = new Set(regions.map(({ name }) => name));
+  const borders = bordersOf(ties).filter(({ from, to }) => names.has(from) && names.has(to));
+  const whole = arrange(regions, borders);
   const prices = boundaryPrices(units ? regions : [], ties);
-  const [shades, crowded] = [shading(prices), isCrowded(regions)];
+  const shades = shading(prices);
   const picture = svg("svg", {
-    class: crowded ? "map crowded" : "map",
-    viewBox: `0 0 ${canvas.width} ${canvas.height}`,
+    class: whole.wide ? "map wide" : "map",
     role: "group",
     "aria-label": "Map of regions and ties",
     onkeydown: ({ key }) => key === "Escape" && choose(null),
   });
 
-  function regionBox(region, chosen, near) {
+  function regionBox(region, { boxes, crowded }, chosen, near) {
     const { name } = region;
     const [remark, price] = [remarkOn(region), prices.get(name)];
     const priced = prices.has(name) && `boundary price ${fixed(price, units.priceDigits)} ${units.priceUnit}`;
@@ -112,19 +84,20 @@ export function regionMap({ regions, ties }, { units = null, onChoice = () => {}
       "g",
       { class: classes.filter(Boolean).join(" "), ...control, onclick: toggle, onkeydown },
       svg("title", {}, [name, remark, priced].filter(Boolean).join(", ")),
-      centredRect(boxes.get(name), 5),
-      centredLines(boxes.get(name), [shortName(name), !crowded && remark].filter(Boolean), 17),
+      textBox(boxes.get(name), [shortName(name), !crowded && remark].filter(Boolean), 17),
     );
   }
 
   function draw(chosen) {
-    const faded = ({ from, to }) => chosen !== null && from !== chosen && to !== chosen;
-    const labelled = (border) => (chosen === null ? !crowded : !faded(border));
-    const neighbours = borders.filter((border) => !faded(border)).flatMap(({ from, to }) => [from, to]);
-    const near = new Set(chosen === null ? index.keys() : [chosen, ...neighbours]);
-    const obstacles = [...near].map((name) => boxes.get(name));
-    const { lines, labels } = borderLayers(borders, { boxes, canvas, units, labelled, faded, obstacles });
-    refill(picture, lines, regions.map((region) => regionBox(region, chosen, near)), labels);
+    const own = borders.filter(({ from, to }) => from === chosen || to === chosen);
+    const near = chosen === null ? names : new Set([chosen, ...own.flatMap(({ from, to }) => [from, to])]);
+    // A crowd has no room for labels, so the chosen region and its neighbours are drawn anew.
+    const closeUp = whole.crowded && near.size <= ROOMY_REGIONS;
+    const scene = closeUp ? arrange(regions.filter(({ name }) => near.has(name)), own, true) : whole;
+    const { lines, labels } = borderLayers(scene, { units, chosen, near });
+    picture.setAttribute("viewBox", `0 0 ${scene.canvas.width} ${scene.canvas.height}`);
+    picture.classList.toggle("crowded", scene.crowded);
+    refill(picture, lines, scene.regions.map((region) => regionBox(region, scene, chosen, near)), labels);
   }
 
   function choose(name) {

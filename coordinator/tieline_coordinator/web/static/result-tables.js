@@ -47,7 +47,7 @@ export function limitTable(limits, { status, objective_kind: kind }) {
       textColumn("If eased by", (limit) => (limit.quantity === "vm" ? "" : "1 ") + easing(limit)[1]),
     ],
     [...limits].sort((a, b) => easing(b)[0] - easing(a)[0]),
-    { empty: "No limit binds." },
+    { empty: "None to list." },
   );
 }
 

@@ -3,7 +3,7 @@ import { convergence } from "./convergence.js";
 import { button, card, fill, html, note } from "./dom.js";
 import { OBJECTIVES, counted, duration, extent, fixed, percent, range } from "./format.js";
 import { figures } from "./headline.js";
-import { isCrowded, regionMap } from "./map.js";
+import { regionMap } from "./map.js";
 import { historyTable, limitTable, regionTable, tieTable, violationTable } from "./result-tables.js";
 
 const CAVEATS = {
@@ -18,9 +18,8 @@ export const hasFlows = (result) => result.regions.some((region) => region.net_e
 
 export const caveat = ({ status }) => CAVEATS[status] && html("p", { class: "caveat warning" }, CAVEATS[status]);
 
-/** A map beside a chart, or above it if the map needs the width. */
-const mapAndChart = (regions, ...cards) =>
-  html("div", { class: isCrowded(regions) ? "stack" : "beside" }, cards);
+/** The style sheet puts the two side by side, unless the map needs the width. */
+export const mapAndChart = (map, chart) => html("div", { class: "beside" }, map, chart);
 
 function keyFigures(result) {
   const units = priceUnits(result);
@@ -37,11 +36,11 @@ function keyFigures(result) {
   return figures(items.filter(Boolean));
 }
 
-function privacyNote(regions) {
+export function privacyNote(regions) {
   const hidden = regions.filter((region) => region.share === "boundary");
   if (!hidden.length) return null;
   const who = hidden.length === 1 ? hidden[0].name : counted(hidden.length, "region");
-  return note(`Limits inside ${who} are private: only those on ties are listed.`);
+  return note(`Limits inside ${who} are private and may bind. Only those on ties are listed.`);
 }
 
 /** The tables, of one region or of all. */
@@ -71,7 +70,7 @@ function solvedView(result, chart) {
   }
   const map = regionMap(result, { units: priceUnits(result), onChoice });
   const mapCard = card("Flows between regions", caveat(result), map.element, hint);
-  return [mapAndChart(result.regions, mapCard, chart), tables];
+  return [mapAndChart(mapCard, chart), tables];
 }
 
 const noFlows = () => card("Flows between regions", note("This run ended without flows or prices."));
@@ -85,7 +84,7 @@ export function resultView(result, standIn = noFlows) {
     { class: "stack" },
     violations.length > 0 && card("Violations", violationTable(violations)),
     history.length > 0 && keyFigures(result),
-    hasFlows(result) ? solvedView(result, chart) : mapAndChart(result.regions, standIn(), chart),
+    hasFlows(result) ? solvedView(result, chart) : mapAndChart(standIn(), chart),
     history.length > 0 && html("details", { class: "card" }, html("summary", {}, "Iterations"), historyTable(history)),
   );
 }

@@ -1,12 +1,12 @@
 // One run on the page: its progress as it happens, and then its result.
 import { explain, hasEnded, readPersistently, request, runPath } from "./api.js";
 import { convergence } from "./convergence.js";
-import { button, byId, card, fill, html, refill } from "./dom.js";
+import { button, byId, card, fill, html, note, refill } from "./dom.js";
 import { watchRun } from "./events.js";
 import { OBJECTIVES, duration, fixed, moment, shortId } from "./format.js";
 import { figures, headline } from "./headline.js";
 import { presentGrid } from "./health.js";
-import { resultView } from "./result-view.js";
+import { mapAndChart, resultView } from "./result-view.js";
 
 /** Iterations can come faster than anyone reads. */
 const REDRAW_MS = 100;
@@ -56,7 +56,8 @@ export async function showRun(frame, id, signal, onEnded) {
   function drawProgress() {
     timer = null;
     fill(progress, progressFigures(run, history));
-    fill(chart, convergence(history, run.status === "queued" ? "Waiting for its turn." : "Waiting for the first iteration."));
+    const awaited = run.status === "queued" ? "its turn" : "the first iteration";
+    fill(chart, history.length ? convergence(history) : note(`Waiting for ${awaited}.`));
   }
 
   function onEvent(kind, data) {
@@ -74,7 +75,7 @@ export async function showRun(frame, id, signal, onEnded) {
   fill(frame, fill(head, runHeadline(run)), log, body);
   if (live) {
     drawProgress();
-    fill(body, progress, html("div", { class: "beside" }, presentGrid(), card("Convergence", chart)));
+    fill(body, progress, html("div", { class: "live" }, mapAndChart(presentGrid(), card("Convergence", chart))));
   }
   await watchRun(id, signal, onEvent);
   if (live) {
