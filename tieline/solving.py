@@ -7,6 +7,7 @@ loads the case, and a distributed run needs no solver here at all.
 from __future__ import annotations
 
 import logging
+import os
 import time
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
@@ -63,6 +64,7 @@ def solve(
         UnreachableError: One of the local services died.
     """
     with nullcontext() if in_process or method == "central" else Launcher() as launcher:
+        from tieline.bundled import PAPER_CASES
         from tieline.problem import load_problem
         from tieline.run_options import run_options
         from tieline_shared.options import Share
@@ -72,7 +74,7 @@ def solve(
         wishes = {"method": method, "objective": objective, "max_iterations": max_iterations}
         options = run_options(**wishes, parameters=parameters)
         problem = load_problem(case, partition=partition, regions=regions, objective=objective)
-        if problem.bundled and method in _METHODS_WITH_PRESETS:
+        if problem.bundled in PAPER_CASES and method in _METHODS_WITH_PRESETS:
             parameters = {"preset": problem.bundled, **(parameters or {})}
             options = run_options(**wishes, parameters=parameters)
         for note in problem.notes:
@@ -142,6 +144,8 @@ def make_folder(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from None
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"{folder}: cannot be written to")
 
 
 def save(result: Result, problem: Problem | None, folder: Path) -> None:

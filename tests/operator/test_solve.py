@@ -128,6 +128,24 @@ def test_set_reads_numbers_switches_and_words():
     assert flags.keywords()["parameters"] == {"rho": 1e3, "line_search": True, "preset": "case30"}
 
 
+@pytest.mark.parametrize(
+    ("case", "method", "parameters", "preset"),
+    [
+        ("case5", "paper", {"rho": 5}, "case5"),
+        ("case5", "admm", {"preset": None}, None),
+        ("case5", "aladin", None, None),
+        ("tso-dso", "admm", None, None),
+        (PLAIN, "paper", None, None),
+    ],
+)
+def test_the_papers_methods_get_its_presets_on_its_cases(
+    monkeypatch, case, method, parameters, preset
+):
+    monkeypatch.setattr("tieline.local.solve_in_process", lambda _, options, **__: options)
+    options = tieline.solve(case, method=method, parameters=parameters, in_process=True)
+    assert options.parameters.preset == preset
+
+
 def test_the_public_names_are_few_and_all_there():
     errors = {"TielineError", "InputError", "ProtocolError", "UnreachableError"}
     models = {"Result", "Iteration", "Run", "Notice"}

@@ -73,6 +73,8 @@ def submit(
 def watch(run: RunId, remote: Remote, as_json: Json = False, out: Out = None) -> None:
     """Show a run's progress and then its result. Ctrl-C leaves the run going."""
     with remote.open() as client:
+        if out:
+            make_folder(out)
         _follow(client, run, as_json, out)
 
 

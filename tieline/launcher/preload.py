@@ -24,5 +24,7 @@ def _build_models() -> None:
     from tieline_shared.region import Region
     from tieline_shared.wire.operations import OPERATIONS
 
-    for model in (Region, *OPERATIONS, *(operation.reply for operation in OPERATIONS)):
-        model.model_rebuild()
+    Region.model_rebuild()
+    for operation in OPERATIONS:
+        operation.model_rebuild()
+        operation.reply.model_rebuild()
