@@ -7,10 +7,12 @@ import asyncio
 import inspect
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Executor
+from functools import lru_cache
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Query
 from pydantic import Field, ValidationError
+from starlette.datastructures import QueryParams
 from starlette.requests import Request as HttpRequest
 from starlette.responses import Response
 from starlette.routing import BaseRoute, Route
@@ -47,8 +49,13 @@ class _Target(StepQuery):
 
 
 def _target(http: HttpRequest) -> _Target:
+    return _parse_target(http.path_params["run_id"], http.scope["query_string"])
+
+
+@lru_cache(maxsize=MAX_WAITING_STEPS)  # it is the same for all steps of a run
+def _parse_target(run_id: str, query: bytes) -> _Target:
     try:
-        return _Target.model_validate({**http.query_params, **http.path_params})
+        return _Target.model_validate({**QueryParams(query), "run_id": run_id})
     except ValidationError as error:
         raise InputError("The URL is not valid.", validation_faults(error)) from None
 

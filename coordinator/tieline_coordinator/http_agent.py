@@ -6,14 +6,16 @@ import json
 import ssl
 import time
 import urllib.request
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TypeVar
 
-import httpcore  # noqa: F401 - httpx would load it late, once in each forked service
 import httpx
 
 from tieline_coordinator.numerics.link import Answer
 from tieline_coordinator.settings import CoordinatorSettings
+from tieline_coordinator.transport import AgentTransport
 from tieline_shared import problems
 from tieline_shared.credentials import read_token, tls_context
 from tieline_shared.encoding import JSON, PACKED, decode, encode
@@ -25,10 +27,11 @@ from tieline_shared.wire.messages import PROTOCOL_VERSION, Reply, Request
 
 PROBE_SECONDS = 3.0
 """The longest wait for a call that no run depends on."""
-KEEP_ALIVE_SECONDS = 60
-"""Less than the agents', so that they never close a connection as a request sets out."""
 
 R = TypeVar("R", bound=Reply)
+
+_parsed = lru_cache(maxsize=4096)(httpx.URL)
+"""A run uses the same few URLs over and over, and parsing one is slow."""
 
 
 @dataclass(frozen=True)
@@ -67,15 +70,16 @@ class HttpAgent:
         self.name: str | None = None
         """The region that last answered here."""
         self._settings = settings
-        self._base = httpx.URL(url)
-        self._prefix = self._base.raw_path.rstrip(b"/")
-        self._headers = [(b"Authorization", b"Bearer " + token)] if token else []
+        origin = _parsed(url)
+        self._headers = [(b"Host", origin.netloc)]
+        if token:
+            self._headers.append((b"Authorization", b"Bearer " + token))
         self._sends = JSON
         # The bare transport: a Client's cookies, redirects and decompression are all unwanted.
-        self._transport = httpx.HTTPTransport(
-            verify=tls or ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT),
-            limits=httpx.Limits(keepalive_expiry=KEEP_ALIVE_SECONDS),
-            proxy=_proxy_for(self._base),
+        self._transport: httpx.BaseTransport = (
+            httpx.HTTPTransport(verify=tls, proxy=proxy)
+            if tls and (proxy := _proxy_for(origin))
+            else AgentTransport(origin, tls)
         )
 
     def __str__(self) -> str:
@@ -134,16 +138,16 @@ class HttpAgent:
         method: str,
         path: str,
         timeout: float,
-        headers: list[tuple[bytes, bytes]] | None = None,
-        body: bytes | None = None,
+        headers: Sequence[tuple[bytes, bytes]] = (),
+        body: bytes = b"",
     ) -> _Response:
-        target = self._prefix + path.encode()
+        sent = [*self._headers, *headers, (b"Content-Length", b"%d" % len(body))]
         request = httpx.Request(
             method,
-            self._base,
-            headers=self._headers + (headers or []),
-            content=body,
-            extensions={"target": target, "timeout": httpx.Timeout(timeout).as_dict()},
+            _parsed(self.url + path),
+            headers=sent,
+            stream=httpx.ByteStream(body),
+            extensions={"timeout": httpx.Timeout(timeout).as_dict()},
         )
         try:
             with contextlib.closing(self._transport.handle_request(request)) as answer:
@@ -159,8 +163,8 @@ class HttpAgent:
             answer.headers,
             media_type_of(answer.headers.get("content-type", "")),
             content,
-            _wire_bytes(f"{method}  HTTP/1.1", request.headers) + len(target) + len(body or b""),
-            _wire_bytes("HTTP/1.1 200 OK", answer.headers) + len(content),
+            _wire_bytes(f"{method} {path} HTTP/1.1", sent) + len(body),
+            _wire_bytes("HTTP/1.1 200 OK", answer.headers.raw) + len(content),
         )
         _raise_for_status(response)
         return response
@@ -184,7 +188,7 @@ class HttpAgent:
 def connect(settings: CoordinatorSettings) -> list[HttpAgent]:
     """The configured agents. No connection is made yet."""
     tls = None
-    if any(url.lower().startswith("https:") for url in settings.agents):
+    if any(map(_is_https, settings.agents)):
         tls = tls_context(
             server=False,
             cert_file=settings.agent_cert_file,
@@ -193,9 +197,13 @@ def connect(settings: CoordinatorSettings) -> list[HttpAgent]:
         )
     tokens = [*map(read_token, settings.agent_token_files)] or [None] * len(settings.agents)
     return [
-        HttpAgent(url, settings, token, tls)
+        HttpAgent(url, settings, token, tls if _is_https(url) else None)
         for url, token in zip(settings.agents, tokens, strict=True)
     ]
+
+
+def _is_https(url: str) -> bool:
+    return url.lower().startswith("https:")
 
 
 def _proxy_for(url: httpx.URL) -> str | None:
@@ -204,14 +212,14 @@ def _proxy_for(url: httpx.URL) -> str | None:
         loopback = ipaddress.ip_address(url.host).is_loopback
     except ValueError:
         loopback = url.host == "localhost"
-    if url.scheme != "https" or loopback or urllib.request.proxy_bypass(url.host):
+    if loopback or urllib.request.proxy_bypass(url.host):
         return None
     proxy = urllib.request.getproxies().get("https")
     return proxy if not proxy or "://" in proxy else f"http://{proxy}"
 
 
-def _wire_bytes(first_line: str, headers: httpx.Headers) -> int:
-    return len(first_line) + sum(len(name) + len(value) + 4 for name, value in headers.raw) + 4
+def _wire_bytes(first_line: str, headers: Sequence[tuple[bytes, bytes]]) -> int:
+    return len(first_line) + sum(len(name) + len(value) + 4 for name, value in headers) + 4
 
 
 def _raise_for_status(response: _Response) -> None:

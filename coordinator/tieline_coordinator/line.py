@@ -141,10 +141,10 @@ class Line:
                 raise RunCancelledError("The run is over.")
             return self.agent.call(attempt.run_id, request, attempt.number, poll=True)
 
-        def report(state: tenacity.RetryCallState) -> None:
-            if state.attempt_number == 1 and state.outcome:
-                reason = state.outcome.exception()
-                attempt.notify("retry", f"{self.agent} is out of reach ({reason}); retrying.")
+        try:
+            return send()
+        except UnreachableError as error:
+            attempt.notify("retry", f"{self.agent} is out of reach ({error}); retrying.")
 
         def pause(seconds: float) -> None:
             attempt.over.wait(seconds)
@@ -154,7 +154,6 @@ class Line:
             wait=_BACKOFF,
             stop=tenacity.stop_after_delay(deadline),
             sleep=pause,
-            before_sleep=report,
             reraise=True,
         )
         try:

@@ -4,6 +4,7 @@ import logging
 import os
 import socket
 import threading
+import warnings
 from collections.abc import Sequence
 from types import FrameType
 from typing import ClassVar
@@ -33,6 +34,9 @@ from tieline_shared.settings import ServiceSettings
 KEEP_ALIVE_SECONDS = 75
 GRACE_SECONDS = 3
 """For open requests at shutdown, and again for a computation. Docker waits 10 s in all."""
+
+# FastAPI silences this while it builds a route, but our models are built later, at their first use.
+warnings.filterwarnings("ignore", "The 'alias' attribute with value", module="pydantic")
 
 
 class Service:
