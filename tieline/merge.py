@@ -7,7 +7,6 @@ from typing import Any
 
 from tieline.costs import cost_at, cost_sum
 from tieline.split import shared_fields
-from tieline.topology import tie_ends
 from tieline_shared.region import (
     FORMAT_VERSION,
     AcLink,
@@ -124,15 +123,24 @@ class Merged:
                 cost = cost_at(unit.cost_p, entry.p_mw) + cost_at(unit.cost_q, entry.q_mvar)
                 owner = self.origins["generators"][entry.row - 1].region
                 costs[owner] += entry.p_mw if losses else cost
-        for tie in ties if losses else ():
-            carried = (tie.p_from_mw - tie.p_to_mw) / 2
-            costs[tie.from_region] -= carried
-            costs[tie.to_region] += carried
-        for flow in () if losses else result.dc_lines:
-            line = self.grid.dc_lines[flow.row - 1]
+        if losses:
+            for tie in ties:
+                carried = (tie.p_from_mw - tie.p_to_mw) / 2
+                costs[tie.from_region] -= carried
+                costs[tie.to_region] += carried
+            return costs
+        for flow, line, origin in zip(
+            result.dc_lines, self.grid.dc_lines, self.origins["dc_lines"], strict=True
+        ):
             if line.in_service and {line.from_bus, line.to_bus} <= live:
-                owner = self.origins["dc_lines"][flow.row - 1].region
-                costs[owner] += cost_at(line.cost_p, flow.p_from_mw)
+                payers = [
+                    (r.name, end.cost_p)
+                    for r in self.regions
+                    for end in r.dc_ties
+                    if end.name == origin.tie
+                ]
+                for payer, curve in payers or [(origin.region, line.cost_p)]:
+                    costs[payer] += cost_at(curve, flow.p_from_mw)
         return costs
 
 
@@ -142,12 +150,10 @@ def merge_regions(regions: Sequence[Region], name: str) -> Merged:
     buses = [(region.name, bus) for region in regions for bus in region.buses]
     ids = {(owner, bus.id): number for number, (owner, bus) in enumerate(buses, start=1)}
     live = {ids[owner, bus.id] for owner, bus in buses if bus.in_service}
-    far_ends = {
-        end.name: (end, ids[region.name, end.bus])
-        for region in regions
-        for end in tie_ends(region)
-        if end.side == "to"
-    }
+    ends: dict[str, dict[str, tuple[Region, Any, int]]] = {}
+    for region in regions:
+        for index, end in (*enumerate(region.ties), *enumerate(region.dc_ties)):
+            ends.setdefault(end.name, {})[end.side] = region, end, row_number(end, index)
     tables: dict[str, list[Any]] = {table: [] for table in GRID_TABLES}
     origins: dict[str, list[Origin]] = {table: [] for table in GRID_TABLES}
 
@@ -165,15 +171,12 @@ def merge_regions(regions: Sequence[Region], name: str) -> Merged:
                 fields = [f for f in ("id", "bus", "from_bus", "to_bus") if f in item.__dict__]
                 numbers = {field: ids[region.name, getattr(item, field)] for field in fields}
                 add(table, item, Origin(region.name, row_number(item, index)), scale, **numbers)
-    for region in regions:
-        for table in ("ties", "dc_ties"):
-            for index, end in enumerate(getattr(region, table)):
-                if end.side == "from":
-                    link = _link(end, ids[region.name, end.bus], *far_ends[end.name])
-                    on = end.in_service and link.from_bus in live
-                    origin = Origin(region.name, row_number(end, index), end.name)
-                    joined = "branches" if table == "ties" else "dc_lines"
-                    add(joined, link, origin, base_mva / region.base_mva, in_service=on)
+    for tie, sides in ends.items():
+        (region, near, row), (other, far, _) = sides["from"], sides["to"]
+        link = _link(near, ids[region.name, near.bus], far, ids[other.name, far.bus])
+        table = "branches" if isinstance(link, Branch) else "dc_lines"
+        on = near.in_service and link.from_bus in live
+        add(table, link, Origin(region.name, row, tie), base_mva / region.base_mva, in_service=on)
     grid = Region(format_version=FORMAT_VERSION, name=name, base_mva=base_mva, **tables)
     return Merged(grid, regions, origins, {number: own for (_, own), number in ids.items()})
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from tieline.partition import natural_order
-from tieline.topology import tie_ends
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.region import Region
 from tieline_shared.region_files import read_region
@@ -55,12 +54,13 @@ def faults_of(error: InputError) -> list[Fault]:
 
 
 def _whole_ties(regions: list[Region]) -> list[Region]:
-    ends = Counter(end.name for region in regions for end in tie_ends(region))
+    tables = ("ties", "dc_ties")
+    ends = Counter(end.name for r in regions for table in tables for end in getattr(r, table))
     return [
         region.model_copy(
             update={
                 table: tuple(end for end in getattr(region, table) if ends[end.name] > 1)
-                for table in ("ties", "dc_ties")
+                for table in tables
             }
         )
         for region in regions

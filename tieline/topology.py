@@ -1,11 +1,8 @@
 """Which buses are connected."""
 
-from collections.abc import Hashable, Iterable, Sequence
-from typing import TypeVar
+from collections.abc import Iterable, Mapping, Sequence
 
-from tieline_shared.region import Branch, DcTie, Region, Tie
-
-Node = TypeVar("Node", bound=Hashable)
+from tieline_shared.region import Branch, Region
 
 
 def live_branches(grid: Region) -> list[Branch]:
@@ -14,36 +11,39 @@ def live_branches(grid: Region) -> list[Branch]:
     return [b for b in grid.branches if b.in_service and b.from_bus in live and b.to_bus in live]
 
 
-def tie_ends(region: Region) -> list[Tie | DcTie]:
-    """The region's ends of AC and DC ties."""
-    return [*region.ties, *region.dc_ties]
-
-
 def islands(regions: Sequence[Region]) -> list[list[tuple[str, int]]]:
     """The sets of buses in service that branches and AC ties connect, by region name and id."""
-    buses = dict.fromkeys((r.name, bus.id) for r in regions for bus in r.buses if bus.in_service)
-    edges = [((r.name, b.from_bus), (r.name, b.to_bus)) for r in regions for b in live_branches(r)]
-    first_ends: dict[str, tuple[str, int]] = {}
+    buses: list[tuple[str, int]] = []
+    edges = []
+    first_ends: dict[str, int] = {}
     for region in regions:
+        live = (bus.id for bus in region.buses if bus.in_service)
+        node = {bus: index for index, bus in enumerate(dict.fromkeys(live), start=len(buses))}
+        buses += [(region.name, bus) for bus in node]
+        edges += [(node[b.from_bus], node[b.to_bus]) for b in live_branches(region)]
         for tie in region.ties:
-            if tie.in_service and (end := (region.name, tie.bus)) in buses:
-                edges.append((first_ends.setdefault(tie.name, end), end))
-    return components(buses, edges)
-
-
-def components(nodes: Iterable[Node], edges: Iterable[tuple[Node, Node]]) -> list[list[Node]]:
-    """The connected sets of nodes, in the order of `nodes`."""
-    parent = {node: node for node in nodes}
-
-    def root(node: Node) -> Node:
-        while parent[node] != node:
-            parent[node] = parent[parent[node]]
-            node = parent[node]
-        return node
-
+            if tie.in_service and tie.bus in node:
+                edges.append((first_ends.setdefault(tie.name, node[tie.bus]), node[tie.bus]))
+    graph: dict[int, list[int]] = {index: [] for index in range(len(buses))}
     for a, b in edges:
-        parent[root(a)] = root(b)
-    groups: dict[Node, list[Node]] = {}
-    for node in parent:
-        groups.setdefault(root(node), []).append(node)
-    return list(groups.values())
+        graph[a].append(b)
+        graph[b].append(a)
+    return [[buses[index] for index in sorted(island)] for island in pieces(graph)]
+
+
+def pieces(
+    graph: Mapping[int, Iterable[int]], label: Mapping[int, int] | None = None
+) -> list[list[int]]:
+    """The connected sets of nodes that have the same label, from each node's neighbours."""
+    unseen = dict(label) if label else dict.fromkeys(graph, 0)
+    found = []
+    for start in graph:
+        if start in unseen:
+            own, piece = unseen.pop(start), [start]
+            for node in piece:
+                for other in graph[node]:
+                    if unseen.get(other) == own:
+                        del unseen[other]
+                        piece.append(other)
+            found.append(piece)
+    return found

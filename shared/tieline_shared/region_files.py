@@ -28,6 +28,7 @@ def read_region(path: str | Path) -> Region:
             f"{path}: has format version {version}, and this Tieline reads up to "
             f"{FORMAT_VERSION}; upgrade Tieline"
         )
+    _spell_out_stray_booleans(content)
     try:
         region = Region.model_validate(content)
     except ValidationError as error:
@@ -58,6 +59,15 @@ def read_json(path: Path) -> Any:
         raise InputError(f"{path}, {place}: is not valid JSON: {error.msg}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path}: has JSON nested too deeply, or a number too long") from None
+
+
+def _spell_out_stray_booleans(content: dict[str, Any]) -> None:
+    """As text they are refused, where the schema would take true for the number 1."""
+    tables = (content[table] for table in _TABLES if isinstance(content.get(table), list))
+    for item in (content, *(row for rows in tables for row in rows if isinstance(row, dict))):
+        for field, value in item.items():
+            if isinstance(value, bool) and field != "in_service":
+                item[field] = _json(value)
 
 
 def _all_faults(content: dict[str, Any], error: ValidationError) -> list[Fault]:

@@ -1,6 +1,8 @@
 """Reading cases: MATPOWER's .m and .mat files, pandapower networks, and the bundled cases."""
 
-from collections.abc import Mapping
+import gc
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -46,6 +48,19 @@ class CaseError(InputError):
         self.grid = grid
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes many objects and no cycles; looking for some would take a third of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def load_case(source: str | Path | Any) -> Case:
     """Read a file, a bundled case by its name, or a pandapower network."""
     if not isinstance(source, str | Path):

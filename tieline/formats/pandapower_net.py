@@ -93,6 +93,7 @@ def _faults(net: Any) -> list[Fault]:
 def _converted(source: Any) -> Any:
     """A copy of the network with the converter's results in it."""
     from pandapower.converter.pypower.to_ppc import to_ppc
+    from pandapower.pd2ppc import _pd2ppc
 
     net = copy.deepcopy(source)
     for table in ("poly_cost", "pwl_cost", "dcline"):
@@ -102,7 +103,8 @@ def _converted(source: Any) -> Any:
     for table in ("gen", "sgen", "load", "storage"):
         for column in set(_LIMITS) - set(net[table]):
             net[table][column] = np.nan
-    to_ppc(net, init="flat", mode="opf")
+    to_ppc(net, init="flat", mode="opf")  # returns only rows in service, so repeat its main step
+    net["_ppc"], _ = _pd2ppc(net)
     return net
 
 

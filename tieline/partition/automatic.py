@@ -7,9 +7,10 @@ connected parts, and the one that best trades ties against balance is kept.
 import heapq
 import math
 from collections import Counter
+from itertools import product
 from statistics import median
 
-from tieline.topology import components, live_branches
+from tieline.topology import live_branches, pieces
 from tieline_shared.region import Region
 
 Graph = dict[int, dict[int, int]]
@@ -22,25 +23,29 @@ STIFF_SHARE = 0.1
 a small mismatch of voltage across it is a large mismatch of power."""
 MAX_STIFFNESS = 50
 IMBALANCES_PERMILLE = (30, 100, 250)
-"""METIS runs once with each of these allowances for the largest part."""
-METIS_BUSES_PER_PART = 4
+"""METIS runs with each of these allowances for the largest part."""
+SEEDS = 4
+"""For each allowance on a small island, where one run's luck decides much."""
+METIS_BUSES_PER_PART = 3
 """With fewer, METIS leaves parts empty and complains on standard output."""
 SMALL_ISLAND = 300
-"""Up to this size, growing parts from single buses is cheap and sometimes beats METIS."""
+"""Up to this size, it is cheap to grow parts from single buses too, and to polish them all."""
 
 
 def automatic_parts(grid: Region, count: int) -> Parts:
     """The buses in service, in `count` parts. Islands too small for a part join the smallest."""
     graph = _graph(grid)
-    islands = sorted(_pieces(graph, dict.fromkeys(graph, 0)), key=len, reverse=True)
+    islands = sorted(pieces(graph), key=len, reverse=True)
     shares = _shares([len(island) for island in islands], count)
+    position = {bus: index for index, bus in enumerate(graph)}
     parts: Parts = []
     for island, share in zip(islands, shares, strict=True):
         if share:
-            parts += _divide({bus: graph[bus] for bus in island}, share)
+            parts += _divide(
+                {bus: graph[bus] for bus in sorted(island, key=position.__getitem__)}, share
+            )
         else:
             min(parts, key=len).extend(island)
-    position = {bus: index for index, bus in enumerate(graph)}
     return sorted(parts, key=lambda part: min(position[bus] for bus in part))
 
 
@@ -77,8 +82,10 @@ def _divide(graph: Graph, count: int) -> Parts:
     starts = _metis(graph, count) if len(graph) >= METIS_BUSES_PER_PART * count else []
     if len(graph) <= SMALL_ISLAND or not starts:
         starts.append([[bus] for bus in graph])
-    candidates = (_mended(graph, parts, count) for parts in starts)
-    return min(candidates, key=lambda parts: _badness(graph, parts))
+    candidates = [_mended(graph, parts, count) for parts in starts]
+    if len(graph) <= SMALL_ISLAND:
+        candidates = [_polished(graph, parts) for parts in candidates]
+    return min(candidates, key=lambda parts: _badness(_cut(graph, parts), list(map(len, parts))))
 
 
 def _metis(graph: Graph, count: int) -> list[Parts]:
@@ -91,20 +98,14 @@ def _metis(graph: Graph, count: int) -> list[Parts]:
     adjacency = pymetis.CSRAdjacency(starts, [index[b] for near in graph.values() for b in near])
     costs = [cost for near in graph.values() for cost in near.values()]
     proposals = []
-    for imbalance in IMBALANCES_PERMILLE:
-        options = pymetis.Options(seed=imbalance, contig=1, ncuts=6, ufactor=imbalance)
+    seeds = range(SEEDS if len(graph) <= SMALL_ISLAND else 1)
+    for imbalance, seed in product(IMBALANCES_PERMILLE, seeds):
+        options = pymetis.Options(seed=imbalance + seed, contig=1, ncuts=6, ufactor=imbalance)
         _, labels = pymetis.part_graph(
             count, adjacency, eweights=costs, options=options, recursive=False
         )
-        proposals.append(_pieces(graph, dict(zip(graph, labels, strict=True))))
+        proposals.append(pieces(graph, dict(zip(graph, labels, strict=True))))
     return proposals
-
-
-def _pieces(graph: Graph, label: dict[int, int]) -> Parts:
-    """The connected sets of buses with the same label."""
-    return components(
-        graph, ((a, b) for a, near in graph.items() for b in near if a < b and label[a] == label[b])
-    )
 
 
 def _labels(parts: Parts) -> dict[int, int]:
@@ -142,9 +143,38 @@ def _merged(graph: Graph, parts: Parts, count: int) -> Parts:
     return list(members.values())
 
 
-def _badness(graph: Graph, parts: Parts) -> float:
-    """An iteration waits for the largest region, whose work grows with its buses and its ties."""
+def _polished(graph: Graph, parts: Parts) -> Parts:
+    """Move single buses to neighbouring parts for as long as that helps and disconnects none."""
+    label, sizes, cut = _labels(parts), [len(part) for part in parts], _cut(graph, parts)
+    best, improved = _badness(cut, sizes), True
+    while improved:
+        improved = False
+        for bus, near in graph.items():
+            home = label[bus]
+            links: Counter[int] = Counter()
+            for other, cost in near.items():
+                links[label[other]] += cost
+            for target in sorted(links.keys() - {home}) if sizes[home] > 1 else ():
+                new_cut = cut + links[home] - links[target]
+                new_sizes = [size + (i == target) - (i == home) for i, size in enumerate(sizes)]
+                badness = _badness(new_cut, new_sizes)
+                if badness < best and len(pieces(graph, label | {bus: target})) == len(parts):
+                    label[bus], cut, sizes, best, improved = (
+                        target,
+                        new_cut,
+                        new_sizes,
+                        badness,
+                        True,
+                    )
+                    break
+    return pieces(graph, label)
+
+
+def _cut(graph: Graph, parts: Parts) -> int:
     label = _labels(parts)
-    cut = sum(cost for a, near in graph.items() for b, cost in near.items() if label[a] != label[b])
-    sizes = [len(part) for part in parts]
-    return float(cut * max(sizes) / min(sizes) ** 0.25)
+    return sum(c for a, near in graph.items() for b, c in near.items() if label[a] < label[b])
+
+
+def _badness(cut: int, sizes: list[int]) -> float:
+    """Ties enlarge the consensus step, and every iteration waits for the largest region."""
+    return float(cut * sum(size**4 for size in sizes) ** 0.4)
