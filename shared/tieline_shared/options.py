@@ -1,9 +1,10 @@
 """What a user can ask of a run."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from tieline_shared.parameters import Parameters
 from tieline_shared.schema import Input
 
 Method = Literal["auto", "aladin", "condensed", "paper", "paper-bfgs", "admm", "central"]
@@ -22,3 +23,10 @@ class RunOptions(Input):
     """Of the whole run. By default, each method has its own limit."""
     warm_start: str | None = Field(None, max_length=64)
     """The id of an earlier optimal run to start from."""
+    parameters: Parameters = Field(default_factory=Parameters, examples=[{}])
+    """Of `paper`, `paper-bfgs` and `admm`. One that the method does not use is refused."""
+
+    @model_validator(mode="after")
+    def _parameters_fit_the_method(self) -> Self:
+        self.parameters.check(self.method)
+        return self

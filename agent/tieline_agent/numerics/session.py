@@ -5,13 +5,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from tieline_agent.numerics import paper_steps
 from tieline_agent.numerics.barrier import Barrier
 from tieline_agent.numerics.local_nlp import LocalSolver, proximal_weights
 from tieline_agent.numerics.model import Model
 from tieline_agent.numerics.network import Network
 from tieline_agent.numerics.point import Point
 from tieline_agent.numerics.report import region_result
-from tieline_agent.numerics.sensitivities import sensitivities, structure
+from tieline_agent.numerics.sensitivities import Derivatives
 from tieline_agent.numerics.start import ColdProposal, Proposal
 from tieline_agent.numerics.warm_start import warm_proposal
 from tieline_shared.errors import InputError, NumericalError
@@ -28,6 +29,17 @@ from tieline_shared.wire.condensed import (
 )
 from tieline_shared.wire.lifecycle import Finish, Finished, RegionInfo
 from tieline_shared.wire.messages import Reply, Request
+from tieline_shared.wire.paper import (
+    ActiveSensitivities,
+    BoundaryStep,
+    FlatStart,
+    LocalValue,
+    Merit,
+    PaperStep,
+    Proximal,
+    TryPoint,
+    TryPrices,
+)
 from tieline_shared.wire.setup import Assessed, Prepare, Prepared, Start
 from tieline_shared.wire.sparse import Describe, LocalStep, Sensitivities, Structure, Update
 
@@ -57,11 +69,16 @@ class Session:
         self._point: Point | None = None
         self._local: LocalSolver | None = None
         self._barrier: Barrier | None = None
+        self._derivatives: Derivatives | None = None
 
     @property
     def point(self) -> Point:
         """The current point."""
         return _after(self._point, Start)
+
+    @property
+    def _agreed_derivatives(self) -> Derivatives:
+        return self._derivatives or Derivatives(self.point.model, "exact")
 
     def move_to(self, x: Floats, multipliers: Floats) -> Assessed:
         """Make this the current point."""
@@ -79,6 +96,11 @@ class Session:
             BeginBarrier: self._begin_barrier,
             Condense: self._condense,
             Recover: self._recover,
+            FlatStart: self._flat_start,
+            PaperStep: self._paper_step,
+            TryPoint: self._try_point,
+            TryPrices: self._try_prices,
+            BoundaryStep: self._boundary_step,
             Finish: self._finish,
         }
         try:
@@ -104,6 +126,7 @@ class Session:
             else ColdProposal(model)
         )
         self._local, self._point, self._barrier = LocalSolver(model), None, None
+        self._derivatives = None
         return self._proposal.offer()
 
     def _start(self, request: Start) -> Assessed:
@@ -112,8 +135,9 @@ class Session:
         self._point = _after(self._proposal, Prepare).accept(request)
         return Assessed(residuals=self._point.residuals)
 
-    def _describe(self, _: Describe) -> Structure:
-        return structure(self.point)
+    def _describe(self, request: Describe) -> Structure:
+        self._derivatives = Derivatives(self.point.model, request.hessian)
+        return self._derivatives.structure(self.point)
 
     def _local_step(self, request: LocalStep) -> Sensitivities:
         _check_size("prices", request.prices, self._boundary_size)
@@ -121,7 +145,8 @@ class Session:
         weights = request.rho * proximal_weights(z.model)
         solved = _after(self._local, Prepare).solve(z, request.prices, z.x, weights)
         # The local multipliers balance the proximal term too, which would spoil the Hessian.
-        return sensitivities(Point(z.model, solved.x, z.multipliers))
+        point = Point(z.model, solved.x, z.multipliers)
+        return self._agreed_derivatives.sensitivities(point)
 
     def _update(self, request: Update) -> Assessed:
         _check_size("point", request.point, len(self.point.x))
@@ -141,6 +166,36 @@ class Session:
     def _recover(self, request: Recover) -> Direction:
         _check_size("boundary_step", request.boundary_step, self._boundary_size)
         return _after(self._barrier, BeginBarrier).recover(request)
+
+    def _flat_start(self, _: FlatStart) -> Assessed:
+        multipliers = np.zeros(len(self.point.multipliers))
+        return self.move_to(paper_steps.flat_point(self.point), multipliers)
+
+    def _solver_for(self, request: Proximal, centre_size: int) -> LocalSolver:
+        _check_size("prices", request.prices, self._boundary_size)
+        _check_size("centre", request.centre, centre_size)
+        return _after(self._local, Prepare)
+
+    def _paper_step(self, request: PaperStep) -> ActiveSensitivities:
+        solver = self._solver_for(request, len(self.point.x))
+        if request.multipliers is not None:
+            _check_size("multipliers", request.multipliers, len(self.point.multipliers))
+        derivatives = self._agreed_derivatives
+        self._point, reply = paper_steps.paper_step(solver, derivatives, self.point, request)
+        return reply
+
+    def _try_point(self, request: TryPoint) -> Merit:
+        _check_size("point", request.point, len(self.point.x))
+        return paper_steps.merit(Point(self.point.model, request.point, self.point.multipliers))
+
+    def _try_prices(self, request: TryPrices) -> LocalValue:
+        solver = self._solver_for(request, len(self.point.x))
+        return paper_steps.local_value(solver, self.point, request)
+
+    def _boundary_step(self, request: BoundaryStep) -> Assessed:
+        solver = self._solver_for(request, self._boundary_size)
+        self._point, reply = paper_steps.boundary_step(solver, self.point, request)
+        return reply
 
     def _finish(self, request: Finish) -> Finished:
         return Finished(result=region_result(self.point, self._info, request.status))

@@ -4,8 +4,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
+from tieline_coordinator.numerics.admm import admm
 from tieline_coordinator.numerics.aladin import aladin
 from tieline_coordinator.numerics.condensed import condensed
+from tieline_coordinator.numerics.paper import paper
 from tieline_coordinator.numerics.run import Origin, Run, Verdict
 from tieline_shared.options import Method
 
@@ -29,4 +31,7 @@ _ELASTIC = partial(condensed, elastic=True)
 SOLVERS: Mapping[Method, Solver] = {
     "aladin": Solver(aladin, sparse=True, elastic=_ELASTIC),
     "condensed": Solver(condensed, elastic=_ELASTIC, tries_again=True),
+    "paper": Solver(paper, sparse=True),
+    "paper-bfgs": Solver(partial(paper, bfgs=True), sparse=True),
+    "admm": Solver(admm),
 }

@@ -1,12 +1,15 @@
 """The regions' sparse problems side by side, as the coordinator learns them from the agents."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from tieline_coordinator.numerics.run import Run
 from tieline_shared.errors import ProtocolError
 from tieline_shared.wire.arrays import Floats, Ints
+from tieline_shared.wire.paper import ActiveSensitivities
 from tieline_shared.wire.sparse import NO_BOUND, Sensitivities, Structure
 
 
@@ -90,6 +93,23 @@ class Stacked:
     def hessian(self, replies: Sequence[Sensitivities]) -> Floats:
         """The entries of the Hessian's upper triangle."""
         return self._join("Hessian", [r.hessian for r in replies], "hessian_rows")
+
+    def equations(self, replies: Sequence[ActiveSensitivities]) -> Floats:
+        """h, from local solves that were not exact."""
+        return self._join("equations", [r.equations for r in replies], "multipliers")
+
+    def active(self, replies: Sequence[ActiveSensitivities]) -> Ints:
+        """The variables at a bound."""
+        for region, reply, s in zip(self._run.regions, replies, self._structures, strict=True):
+            if (reply.active >= len(s.start)).any():
+                raise ProtocolError(f"Region {region.name} named a bound that it does not have.")
+        parts = zip(replies, self._x_starts, strict=False)
+        return np.concatenate([reply.active + start for reply, start in parts])
+
+    def jacobian_matrix(self, entries: Floats) -> Any:
+        """∇h as a SciPy matrix."""
+        places = (self.jacobian_rows, self.jacobian_columns)
+        return sp.csc_matrix((entries, places), shape=(self.m, self.n))
 
     def split_point(self, x: Floats) -> list[Floats]:
         """Each region's part of x."""

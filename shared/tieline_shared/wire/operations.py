@@ -3,6 +3,7 @@
 from tieline_shared.wire.condensed import BeginBarrier, Condense, Recover
 from tieline_shared.wire.lifecycle import Finish, Open
 from tieline_shared.wire.messages import Request
+from tieline_shared.wire.paper import BoundaryStep, FlatStart, PaperStep, TryPoint, TryPrices
 from tieline_shared.wire.setup import Prepare, Start
 from tieline_shared.wire.sparse import Describe, LocalStep, Update
 
@@ -16,5 +17,10 @@ OPERATIONS: tuple[type[Request], ...] = (
     BeginBarrier,
     Condense,
     Recover,
+    FlatStart,
+    PaperStep,
+    TryPoint,
+    TryPrices,
+    BoundaryStep,
     Finish,
 )

@@ -1,5 +1,7 @@
 """The steps of ALADIN with sparse sensitivities, for min f(x) s.t. h(x) = 0 within a box."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from tieline_shared.wire.arrays import Indices, Vector
@@ -7,6 +9,10 @@ from tieline_shared.wire.messages import Asks, Reply, Request
 from tieline_shared.wire.setup import Assessed
 
 NO_BOUND = 1e20
+MAX_DENSE_BLOCK = 2000
+"""The order up to which the paper's methods, whose Hessian blocks are dense, are practical."""
+
+HessianForm = Literal["exact", "flipped", "none"]
 
 
 class Structure(Reply):
@@ -42,6 +48,9 @@ class Describe(Request, Asks[Structure]):
     reply = Structure
     sparse = True
 
+    hessian: HessianForm = "exact"
+    """What the local steps send from now on: sparse, positive definite in dense blocks, or none."""
+
 
 class Sensitivities(Reply):
     """The local solution, and derivatives there on the patterns of `Structure`."""
@@ -51,7 +60,7 @@ class Sensitivities(Reply):
     gradient: Vector
     jacobian: Vector
     hessian: Vector
-    """Of f + κᵀh, with the κ last sent."""
+    """Of f + κᵀh, in the form that `structure` asked for."""
 
 
 class LocalStep(Request, Asks[Sensitivities]):

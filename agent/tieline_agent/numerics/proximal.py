@@ -1,0 +1,105 @@
+"""Step 1 of the paper's methods: the local problem, solved exactly, roughly or not at all."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tieline_agent.numerics.local_nlp import LocalSolver
+from tieline_agent.numerics.model import Model
+from tieline_agent.numerics.point import Point, largest
+from tieline_shared.active_set import Entries, solve_equality_qp
+from tieline_shared.errors import NumericalError
+from tieline_shared.wire.arrays import Floats, Ints
+from tieline_shared.wire.paper import Proximal
+
+MAX_NEWTON_STEPS = 8
+"""From a start that needs more, the guessed active set is unlikely to settle."""
+LONGEST_NEWTON_STEP = 0.5
+"""In p.u. and radians. Beyond it, Newton's method might land on another solution."""
+LEAST_CURVATURE = 1e-4
+"""Without a proximal term, nothing decides how generators at one bus share reactive power."""
+EXACT_STEP = 1e-8
+"""A Newton step this short leaves an error of about its square."""
+
+
+def request_weights(model: Model, request: Proximal) -> Floats:
+    """The diagonal of ρΣ."""
+    weights = np.full(model.equations.n, request.power_weight)
+    weights[model.va] = weights[model.vm] = request.voltage_weight
+    return weights
+
+
+def active_bounds(point: Point, tolerance: float) -> Ints:
+    """The variables within `tolerance` of a bound, or beyond it."""
+    room = np.minimum(point.x - point.model.lower, point.model.upper - point.x)
+    return np.flatnonzero(room <= tolerance)
+
+
+@dataclass(frozen=True)
+class LocalProblem:
+    """min f(x) + pricesᵀ·boundary(x) + ½·Σ weights·(x − centre)² s.t. h = 0 and the bounds."""
+
+    solver: LocalSolver
+    prices: Floats
+    centre: Floats
+    weights: Floats
+
+    def value(self, point: Point) -> float:
+        """The objective."""
+        priced = self.prices @ point.x[point.model.boundary]
+        return float(point.values[0] + priced + self.weights @ (point.x - self.centre) ** 2 / 2)
+
+    def gradient(self, point: Point) -> Floats:
+        """Of the Lagrangian, without the bounds."""
+        gradient = point.gradient + self.weights * (point.x - self.centre)
+        gradient[point.model.boundary] += self.prices
+        return gradient
+
+    def held(self, point: Point) -> tuple[Point, Ints]:
+        """The bounds that a scaled gradient step would pass, and the point moved onto them."""
+        model = point.model
+        weights = np.where(self.weights > 0, self.weights, self.weights.max() or 1.0)
+        stiffness = weights + np.abs(point.curvature[model.equations.layout.diagonal])
+        trial = point.x - self.gradient(point) / stiffness
+        inside = np.clip(trial, model.lower, model.upper)
+        active = (inside != trial) | (model.lower == model.upper)
+        x = np.where(active, inside, point.x)
+        return Point(model, x, point.multipliers), np.flatnonzero(active)
+
+    def solve(self, start: Point, zeta: float = 0.0) -> Point:
+        """A point within ζ‖centre − solution‖ of the solution, which for ζ = 0 is exact."""
+        point = self._newton(start, zeta) if start.multipliers.any() else None
+        return point or self.solver.solve(start, self.prices, self.centre, self.weights)
+
+    def _newton(self, start: Point, zeta: float) -> Point | None:
+        """Primal-dual active-set Newton steps, or None if the start is too far off for them.
+
+        Near the solution they beat IPOPT, whose tolerance drowns in round-off once ρΣ reaches
+        1e8. With the active set settled, a step's length estimates the error before it, and so
+        overstates the error after it.
+        """
+        model, layout = start.model, start.model.equations.layout
+        (point, active), longest = self.held(start), LONGEST_NEWTON_STEP
+        for _ in range(MAX_NEWTON_STEPS):
+            hessian = Entries(layout.hessian.rows, layout.hessian.columns, point.curvature.copy())
+            hessian.values[layout.diagonal] += np.maximum(self.weights, LEAST_CURVATURE)
+            jacobian = Entries(layout.jacobian.rows, layout.jacobian.columns, point.slopes[1])
+            try:
+                step, change = solve_equality_qp(
+                    hessian, self.gradient(point), jacobian, point.values[1], active
+                )
+            except NumericalError:
+                return None
+            length, (rows, columns, values) = largest(step), hessian.mirrored()
+            if length > EXACT_STEP and (
+                length > longest or values @ (step[rows] * step[columns]) < 0
+            ):
+                return None
+            before = active
+            point, active = self.held(Point(model, point.x + step, point.multipliers + change))
+            settled = np.array_equal(active, before)
+            allowed = max(zeta * largest(point.x - self.centre), EXACT_STEP)
+            if settled and length <= allowed and largest(point.values[1]) <= allowed:
+                return point
+            longest = length / 2 if settled else LONGEST_NEWTON_STEP
+        return None

@@ -1,0 +1,67 @@
+"""A QP with equations and fixed variables only, which is one sparse linear system."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from tieline_shared.errors import NumericalError
+from tieline_shared.wire.arrays import Floats, Ints
+
+REGULARISATION = 1e-12
+"""Active bounds can make the equations dependent; this still gives them multipliers."""
+
+
+class Entries(NamedTuple):
+    """Of a sparse matrix. Those in the same place add up."""
+
+    rows: Ints
+    columns: Ints
+    values: Floats
+
+    def mirrored(self) -> "Entries":
+        """The symmetric matrix of which these are one triangle."""
+        off = self.rows != self.columns
+        mirror = (self.columns[off], self.rows[off], self.values[off])
+        return Entries(*map(np.concatenate, zip(self, mirror, strict=True)))
+
+    def matrix(self, height: int, width: int) -> Any:
+        """As SciPy holds it."""
+        return sp.csc_matrix((self.values, (self.rows, self.columns)), shape=(height, width))
+
+
+def solve_equality_qp(
+    hessian: Entries,
+    gradient: Floats,
+    jacobian: Entries,
+    offset: Floats,
+    fixed: Ints,
+    give: Floats | float = 0.0,
+) -> tuple[Floats, Floats]:
+    """d and κ of min ½·dᵀHd + gᵀd s.t. J·d + offset = give·κ, with d = 0 where it is fixed.
+
+    H is given by its upper triangle.
+    """
+    n, size = len(gradient), len(gradient) + len(offset)
+    free, everything = np.ones(size, bool), np.arange(size)
+    free[fixed] = False
+    below = (jacobian.rows + n, jacobian.columns, jacobian.values)
+    rows, columns, values = map(np.concatenate, zip(hessian, below, strict=True))
+    kept = free[rows] & free[columns]
+    diagonal, regularisation = 1.0 - free, np.zeros(size)
+    regularisation[n:] = np.maximum(REGULARISATION - give, 0.0)
+    diagonal[n:] = -give - regularisation[n:]
+    inside = (rows[kept], columns[kept], values[kept])
+    parts = zip(inside, (everything, everything, diagonal), strict=True)
+    matrix = Entries(*map(np.concatenate, parts)).mirrored().matrix(size, size)
+    right = -np.concatenate([gradient, offset]) * free
+    try:
+        factors = splu(matrix)
+    except RuntimeError:
+        raise NumericalError("the QP's linear system is singular") from None
+    solution = factors.solve(right)
+    solution += factors.solve(right - matrix @ solution - regularisation * solution)
+    if not np.isfinite(solution).all():
+        raise NumericalError("the QP's linear system is singular")
+    return solution[:n], solution[n:]
