@@ -3,7 +3,6 @@
 import socket
 import threading
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 
 from prometheus_client import Gauge
 from starlette.routing import BaseRoute
@@ -11,8 +10,9 @@ from starlette.routing import BaseRoute
 from tieline_agent.agent import RegionAgent
 from tieline_agent.owner_routes import owner_routes
 from tieline_agent.settings import AgentSettings
-from tieline_agent.step_routes import StepRoutes, described_routes
+from tieline_agent.step_routes import StepRoutes, coordinator_routes, described_steps
 from tieline_agent.store import AgentStore
+from tieline_agent.worker import Worker
 from tieline_shared.credentials import read_token
 from tieline_shared.encoding import JSON, PACKED
 from tieline_shared.errors import InputError
@@ -50,9 +50,9 @@ class AgentService(Service):
             run_idle_seconds=settings.run_idle_seconds,
         )
         self._expiry_seconds = settings.run_idle_seconds / 4
-        self._worker = ThreadPoolExecutor(1, "steps")
-        self._steps = StepRoutes(self.agent, self._worker)
-        self.app.router.routes.extend(self._steps.routes())
+        self._worker = Worker(self.agent)
+        self.routes = StepRoutes(self.app, self.agent, self._worker)
+        self.app.include_router(coordinator_routes(self.agent))
         self.app.include_router(owner_routes(store, persistent=settings.state_dir is not None))
         for name, meaning, value in (
             ("open_runs", "Runs whose state is in memory.", lambda: self.agent.live_runs),
@@ -61,21 +61,22 @@ class AgentService(Service):
             Gauge(f"tieline_agent_{name}", meaning, registry=self.registry).set_function(value)
 
     def described_routes(self) -> Sequence[BaseRoute]:
-        return described_routes()
+        return described_steps()
 
     def start_work(self) -> None:
         info = self.agent.describe()
         log.info(
             "region loaded", region=info.name, share=info.share, data_version=info.data_version
         )
+        self._worker.start()
         threading.Thread(target=self._expire_runs, name="expiry", daemon=True).start()
 
     def interrupt_work(self) -> None:
-        self._steps.interrupt()
+        self._worker.interrupt()
 
     def end_work(self) -> bool:
-        idle = not wait([self._worker.submit(self.agent.store.close)], GRACE_SECONDS).not_done
-        self._worker.shutdown(wait=False)
+        if idle := self._worker.stop(GRACE_SECONDS):
+            self.agent.store.close()
         return idle
 
     def _expire_runs(self) -> None:

@@ -49,7 +49,7 @@ class StillWorking(Exception):
 @dataclass(frozen=True)
 class _Response:
     status: int
-    headers: httpx.Headers
+    headers: dict[bytes, bytes]
     media_type: str
     body: bytes
     bytes_down: int
@@ -107,7 +107,8 @@ class HttpAgent:
         if response.status == 202:
             raise StillWorking
         if opening:
-            self._sends = PACKED if PACKED in response.headers.get("accept-post", "") else JSON
+            offer = response.headers.get(b"accept-post", b"")
+            self._sends = PACKED if PACKED.encode() in offer else JSON
         reply = self._read(request.reply, response)
         return HttpAnswer(
             reply, response.bytes_down, response.bytes_up, response.body, response.media_type
@@ -158,13 +159,15 @@ class HttpAgent:
             if "CERTIFICATE_VERIFY_FAILED" in str(error):
                 raise InputError(f"Its certificate is not trusted: {error}") from None
             raise UnreachableError(str(error) or "the connection was lost") from None
+        received = answer.headers.raw
+        named = {name.lower(): value for name, value in received}
         response = _Response(
             answer.status_code,
-            answer.headers,
-            media_type_of(answer.headers.get("content-type", "")),
+            named,
+            media_type_of(named.get(b"content-type", b"")),
             content,
             _wire_bytes(f"{method} {path} HTTP/1.1", sent) + len(body),
-            _wire_bytes("HTTP/1.1 200 OK", answer.headers.raw) + len(content),
+            _wire_bytes("HTTP/1.1 200 OK", received) + len(content),
         )
         _raise_for_status(response)
         return response
@@ -172,13 +175,12 @@ class HttpAgent:
     def _receive(self, answer: httpx.Response) -> bytes:
         limit = self._settings.max_reply_bytes
         give_up_at = time.monotonic() + self._settings.step_deadline_seconds
-        announced = int(answer.headers.get("content-length", 0))
         chunks, length = [], 0
         assert isinstance(answer.stream, httpx.SyncByteStream)
         for chunk in answer.stream:
             chunks.append(chunk)
             length += len(chunk)
-            if max(announced, length) > limit:
+            if length > limit:
                 raise ProtocolError(f"Its reply is over the limit of {limit:,} bytes.")
             if time.monotonic() > give_up_at:
                 raise UnreachableError("its reply did not end")
@@ -206,13 +208,16 @@ def _is_https(url: str) -> bool:
     return url.lower().startswith("https:")
 
 
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
 def _proxy_for(url: httpx.URL) -> str | None:
     """HTTPS_PROXY, for remote agents behind TLS. Any other proxy would see the token."""
-    try:
-        loopback = ipaddress.ip_address(url.host).is_loopback
-    except ValueError:
-        loopback = url.host == "localhost"
-    if loopback or urllib.request.proxy_bypass(url.host):
+    if _is_loopback(url.host) or urllib.request.proxy_bypass(url.host):
         return None
     proxy = urllib.request.getproxies().get("https")
     return proxy if not proxy or "://" in proxy else f"http://{proxy}"

@@ -36,7 +36,7 @@ class _Exchange(httpx.SyncByteStream):
 
     def __init__(self, sock: socket.socket, idle: list[tuple[socket.socket, float]]) -> None:
         self._sock, self._idle = sock, idle
-        self._parser = httptools.HttpResponseParser(self)  # type: ignore[arg-type]
+        self._parser = httptools.HttpResponseParser(self)
         self._headers: list[tuple[bytes, bytes]] = []
         self._chunks: list[bytes] = []
         self._status = self._overhead = 0
@@ -96,7 +96,9 @@ class _Exchange(httpx.SyncByteStream):
             self._parser.feed_data(data)
             if self._overhead > MAX_OVERHEAD_BYTES:
                 raise httptools.HttpParserError("its head does not end")
-        elif self._status and not {b"content-length", b"transfer-encoding"} & {*dict(self._headers)}:
+        elif self._status and not {b"content-length", b"transfer-encoding"} & {
+            *dict(self._headers)
+        }:
             self._complete = True
         else:
             raise ConnectionResetError("the connection was closed")

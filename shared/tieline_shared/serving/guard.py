@@ -30,9 +30,9 @@ def access_for(path: str, rules: Sequence[Access]) -> Access | None:
     return next((rule for rule in rules if path.startswith(rule.prefix)), None)
 
 
-def media_type_of(content_type: str) -> str:
+def media_type_of(content_type: bytes) -> str:
     """Without its parameters."""
-    return content_type.partition(";")[0].strip().lower()
+    return content_type.partition(b";")[0].strip().lower().decode("latin-1")
 
 
 class Guard:
@@ -53,9 +53,6 @@ class Guard:
         self._hosts = {"localhost", *map(str.lower, (settings.host, *settings.allowed_hosts))}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http":
-            await self._app(scope, receive, send)
-            return
         headers = dict(scope["headers"])
         try:
             if self._tokenless:
@@ -93,7 +90,7 @@ class Guard:
     def _check_body(self, method: str, headers: dict[bytes, bytes]) -> None:
         length = int(headers.get(b"content-length", 0))
         self._check_size(length)
-        media_type = media_type_of(headers.get(b"content-type", b"").decode("latin-1"))
+        media_type = media_type_of(headers.get(b"content-type", b""))
         has_body = length or b"transfer-encoding" in headers or (media_type and method == "POST")
         if has_body and media_type not in self._media_types:
             raise MediaTypeError(f"Send the header `Content-Type: {self._media_types[0]}`.")

@@ -17,6 +17,7 @@ from prometheus_client import generate_latest as metrics_text
 from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse, Response
 from starlette.routing import BaseRoute
+from starlette.types import ASGIApp
 
 from tieline_shared import __version__
 from tieline_shared.credentials import tls_context
@@ -64,10 +65,11 @@ class Service:
                 (TielineError, RequestValidationError, HTTPException, Exception), _report
             ),
         )
-        self.app.add_middleware(Guard, settings, rules, self.media_types)
-        self.app.add_middleware(RequestMetrics, self.registry)
+        self.routes: ASGIApp = self.app
+        """What lies behind the guard. A subclass may put routes of its own before `app`."""
         self._rules = rules
-        self._server = _Server(self, settings)
+        guard = Guard(lambda *call: self.routes(*call), settings, rules, self.media_types)
+        self._server = _Server(self, RequestMetrics(guard, self.registry), settings)
 
     def described_routes(self) -> Sequence[BaseRoute]:
         """For the OpenAPI document alone: routes that are served without FastAPI's help."""
@@ -127,9 +129,9 @@ class Service:
 
 
 class _Server(uvicorn.Server):
-    def __init__(self, service: Service, settings: ServiceSettings) -> None:
+    def __init__(self, service: Service, app: ASGIApp, settings: ServiceSettings) -> None:
         config = uvicorn.Config(
-            service.app,
+            app,
             loop="asyncio",
             http="httptools",
             ws="none",

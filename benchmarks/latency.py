@@ -1,0 +1,72 @@
+"""The wall time of each method when the agents are far away.
+
+python -m benchmarks.latency [--case case30] [--methods M ...]
+"""
+
+import argparse
+import os
+import platform
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any, get_args
+
+from benchmarks.proxy import Call, Response
+from benchmarks.stack import Stack, running_stack
+from tieline.problem import load_problem
+from tieline_shared.options import Method
+
+ROUND_TRIPS_MS = (0, 20, 100)
+METHODS = [method for method in get_args(Method) if method not in ("auto", "central")]
+FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "latency.md"
+
+
+def _delayed(seconds: float, call: Call) -> Response | None:
+    time.sleep(seconds / 2)
+    response = call.forward()
+    time.sleep(seconds / 2)
+    return response
+
+
+def measure(stack: Stack, options: dict[str, Any]) -> str:
+    """One row: from submission to result at each delay, after a run that warms the processes."""
+    seconds = []
+    for milliseconds in (0, *ROUND_TRIPS_MS):
+        for proxy in stack.proxies:
+            proxy.rule = partial(_delayed, milliseconds / 1000)
+        began = time.perf_counter()
+        result = stack.solve(**options)
+        seconds.append(f"{time.perf_counter() - began:.2f}")
+    trips = result.communication.round_trips + result.setup_communication.round_trips
+    cells = [f"`{options['method']}`", result.status, result.iterations, trips, *seconds[1:]]
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+def main() -> None:
+    """Print the table and write it to docs/figures/latency.md."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--case", default="case30")
+    parser.add_argument("--methods", nargs="+", default=METHODS, choices=METHODS)
+    parser.add_argument("--out", type=Path, default=FIGURE)
+    args = parser.parse_args()
+    regions = load_problem(args.case).regions
+    with tempfile.TemporaryDirectory() as folder, running_stack(regions, Path(folder)) as stack:
+        rows = [measure(stack, {"method": method}) for method in args.methods]
+    delays = " | ".join(f"Seconds at {milliseconds} ms" for milliseconds in ROUND_TRIPS_MS)
+    lines = [
+        f"`python -m benchmarks.latency`: {args.case} in {len(regions)} regions, from submission "
+        f"to result, through a proxy that adds the round-trip delay, on {os.cpu_count()} cores "
+        f"({platform.machine()}).",
+        "",
+        f"| Method | Status | Iterations | Round trips | {delays} |",
+        "| --- | --- |" + " ---: |" * (2 + len(ROUND_TRIPS_MS)),
+        *rows,
+    ]
+    print(table := "\n".join(lines))
+    args.out.parent.mkdir(parents=True, exist_ok=True)
+    args.out.write_text(table + "\n")
+
+
+if __name__ == "__main__":
+    main()
