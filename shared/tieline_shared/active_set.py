@@ -1,16 +1,23 @@
 """A QP with equations and fixed variables only, which is one sparse linear system."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse.linalg import splu
 
 from tieline_shared.errors import NumericalError
+from tieline_shared.sparsity import add_up
 from tieline_shared.wire.arrays import Floats, Ints
 
 REGULARISATION = 1e-12
 """Active bounds can make the equations dependent; this still gives them multipliers."""
+DENSE_UP_TO = 150
+"""Up to this order, setting up a sparse factorisation takes longer than a dense one."""
+
+_SINGULAR = "the QP's linear system is singular"
 
 
 class Entries(NamedTuple):
@@ -54,14 +61,27 @@ def solve_equality_qp(
     diagonal[n:] = -give - regularisation[n:]
     inside = (rows[kept], columns[kept], values[kept])
     parts = zip(inside, (everything, everything, diagonal), strict=True)
-    matrix = Entries(*map(np.concatenate, parts)).mirrored().matrix(size, size)
+    entries = Entries(*map(np.concatenate, parts)).mirrored()
+    matrix, solve = _factor(entries, size)
     right = -np.concatenate([gradient, offset]) * free
-    try:
-        factors = splu(matrix)
-    except RuntimeError:
-        raise NumericalError("the QP's linear system is singular") from None
-    solution = factors.solve(right)
-    solution += factors.solve(right - matrix @ solution - regularisation * solution)
+    solution = solve(right)
+    solution += solve(right - matrix @ solution - regularisation * solution)
     if not np.isfinite(solution).all():
-        raise NumericalError("the QP's linear system is singular")
-    return solution[:n], solution[n:]
+        raise NumericalError(_SINGULAR)
+    return solution[:n] * free[:n], solution[n:]
+
+
+def _factor(entries: Entries, size: int) -> tuple[Any, Callable[[Floats], Floats]]:
+    """The matrix, and a function that solves with it."""
+    if size <= DENSE_UP_TO:
+        places = entries.rows * size + entries.columns
+        dense = add_up(places, entries.values, size * size).reshape(size, size)
+        factors, pivots, zero_pivot = dgetrf(dense)
+        if zero_pivot:
+            raise NumericalError(_SINGULAR)
+        return dense, lambda right: dgetrs(factors, pivots, right)[0]
+    matrix = entries.matrix(size, size)
+    try:
+        return matrix, splu(matrix).solve
+    except RuntimeError:
+        raise NumericalError(_SINGULAR) from None

@@ -1,4 +1,4 @@
-"""The settings of the methods from Engelmann et al., in their units: p.u. on 100 MVA, and cost/h."""
+"""Settings of the methods of Engelmann et al., in their units: p.u. on 100 MVA, and cost/h."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -21,7 +21,7 @@ class Parameters(Input):
     preset: Preset | None = None
     """The paper's settings for one of its cases; for `admm`, the best ρ of a sweep on it."""
     rho: Weight = 1e2
-    """ρ, the weight of the proximal term, at the start. `admm` keeps it, and has its own default."""
+    """ρ, the proximal term's weight, at the start. `admm` keeps it, and has its own default."""
     sigma_voltage: Weight = 100.0
     """Σ for angles and magnitudes."""
     sigma_power: Weight = 1.0

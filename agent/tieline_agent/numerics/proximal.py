@@ -9,6 +9,7 @@ from tieline_agent.numerics.model import Model
 from tieline_agent.numerics.point import Point, largest
 from tieline_shared.active_set import Entries, solve_equality_qp
 from tieline_shared.errors import NumericalError
+from tieline_shared.sparsity import add_up
 from tieline_shared.wire.arrays import Floats, Ints
 from tieline_shared.wire.paper import Proximal
 
@@ -51,7 +52,9 @@ class LocalProblem:
 
     def gradient(self, point: Point) -> Floats:
         """Of the Lagrangian, without the bounds."""
-        gradient = point.gradient + self.weights * (point.x - self.centre)
+        pattern, (slope, jacobian) = point.model.equations.layout.jacobian, point.slopes
+        gradient = slope + self.weights * (point.x - self.centre)
+        gradient += add_up(pattern.columns, jacobian * point.multipliers[pattern.rows], len(slope))
         gradient[point.model.boundary] += self.prices
         return gradient
 
@@ -64,7 +67,8 @@ class LocalProblem:
         inside = np.clip(trial, model.lower, model.upper)
         active = (inside != trial) | (model.lower == model.upper)
         x = np.where(active, inside, point.x)
-        return Point(model, x, point.multipliers), np.flatnonzero(active)
+        moved = point if np.array_equal(x, point.x) else Point(model, x, point.multipliers)
+        return moved, np.flatnonzero(active)
 
     def solve(self, start: Point, zeta: float = 0.0) -> Point:
         """A point within ζ‖centre − solution‖ of the solution, which for ζ = 0 is exact."""

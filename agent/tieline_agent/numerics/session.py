@@ -117,7 +117,8 @@ class Session:
             earlier = region_result(self.point, self._info, "not_converged")
         elif request.warm_start is not None and not (earlier := self._earlier(request.warm_start)):
             raise InputError(
-                f"region {self._region.name} has no result of run {request.warm_start} to start from"
+                f"region {self._region.name} has no result of run {request.warm_start} "
+                "to start from"
             )
         model = Model(Network(self._region, request.base_mva), request)
         self._proposal = (

@@ -53,8 +53,9 @@ class Stopping:
         if settings.epsilon and own_error <= settings.epsilon:
             return Verdict(
                 False,
-                f"met its own tests, with ‖Ax‖ and {self._second_test} within {settings.epsilon:g}, "
-                "but not yet the optimality conditions; without epsilon it goes on until they hold",
+                f"met its own tests, with ‖Ax‖ and {self._second_test} within "
+                f"{settings.epsilon:g}, but not yet the optimality conditions; without epsilon it "
+                "goes on until they hold",
             )
         if own_error > BLOWN_UP:
             return Verdict(False, "diverged")
