@@ -17,6 +17,7 @@ _OPTIONS = {
     "calc_lam_p": False,
     "ipopt.print_level": 0,
     "ipopt.sb": "yes",
+    "ipopt.mumps_pivot_order": 0,  # AMD: on grids, faster than what MUMPS picks
     "ipopt.option_file_name": "",  # or a stray ipopt.opt would change the results
 }
 

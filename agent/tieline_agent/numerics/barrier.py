@@ -5,7 +5,7 @@ import os
 import numpy as np
 
 from tieline_agent.numerics.newton import NewtonSystem
-from tieline_agent.numerics.point import Point, largest
+from tieline_agent.numerics.point import Point
 from tieline_shared.errors import InputError, NumericalError
 from tieline_shared.sparsity import add_up
 from tieline_shared.wire.arrays import Floats, pack_symmetric
@@ -65,11 +65,25 @@ class Barrier:
     def _spread(self, per_bound: Floats) -> Floats:
         return add_up(self._variables, per_bound, self._model.equations.n)
 
+    def _reset_slacks(self, point: Point) -> None:
+        """Give a slack its limit's true value, unless that is much nearer to a bound.
+
+        Otherwise the curvature of limits that are far from binding counts as infeasibility.
+        """
+        model, h = self._model, point.values[1]
+        slack, error = point.x[model.slacks], h[model.limit_rows]
+        lower, upper = model.lower[model.slacks], model.upper[model.slacks]
+        room = np.where(error > 0, upper - slack, slack - lower)
+        change = error * (np.abs(error) < room / 2)
+        point.x[model.slacks] += change
+        h[model.limit_rows] -= change
+
     def _move(self, primal: float, dual: float) -> None:
         """Go to a point on the line, and set up the Newton system there."""
         model = self._model
         (x, multipliers, z), (dx, d_multipliers, dz) = self._origin, self._direction
         self.point = point = Point(model, x + primal * dx, multipliers + primal * d_multipliers)
+        self._reset_slacks(point)
         self._distance = distance = np.maximum(self._distances(point.x), 1e-16)
         central = self._barrier / distance
         self._z = np.clip(z + dual * dz, central / MULTIPLIER_SPREAD, central * MULTIPLIER_SPREAD)
@@ -92,8 +106,6 @@ class Barrier:
         if self._lengths != (request.primal_length, request.dual_length):
             self._move(request.primal_length, request.dual_length)
         residuals = self.point.residuals
-        stationarity = (self.point.gradient - self._spread(self._signs * self._z)) * self._free
-        stationarity[self._model.boundary] = 0.0
         matrix, excess, vectors = np.zeros((0, 0)), 0, np.zeros((2, 0))
         self._condensed = False
         if found := self._system.condense(request.regularisation):
@@ -104,7 +116,6 @@ class Barrier:
             residuals=residuals,
             violation=float(np.abs(self.point.values[1]).sum()),
             log_distance=float(np.log(self._distance).sum()),
-            stationarity=largest(stationarity),
             complementarity=float(self._distance @ self._z),
             singular=not self._condensed,
             matrix=pack_symmetric(matrix),

@@ -21,8 +21,8 @@ from tieline_agent.numerics.point import Point
 from tieline_shared.sparsity import Pattern, add_up
 from tieline_shared.wire.arrays import Floats, Ints
 
-PRIMAL_REGULARISATION = float(os.environ.get("EP", 1e-4))
-DUAL_REGULARISATION = float(os.environ.get("ED", 1e-9))
+PRIMAL_REGULARISATION = float(os.environ.get("EP", 1e-6))
+DUAL_REGULARISATION = float(os.environ.get("ED", 1e-11))
 STRONG_ROW = float(os.environ.get("SR", 100))
 """ε grows with the square of a row's size beyond this, to bound the growth in the factors."""
 

@@ -1,66 +1,168 @@
-"""Barrier ALADIN."""
+"""Barrier ALADIN, with the consensus step condensed to the boundary.
+
+1. Each region moves along the last direction. Its local step is inexact, as the paper allows: it
+   gives slacks and tie flows their exact values, and solves no NLP.
+2. It eliminates its interior from the primal-dual Newton system of the barrier problem, and sends
+   a boundary-sized matrix, two vectors and its inertia.
+3. The coordinator has the regions backtrack if the point is worse, and regularise if the summed
+   inertia is wrong. It chooses the barrier weight τ, and solves for the boundary step.
+4. Each region recovers its direction and tells how far it can go. All go the shortest way.
+
+That is two round trips, and the step equals Newton's on the whole grid. The idea is that of Dai et
+al., "Distributed AC Optimal Power Flow: A Scalable Solution for Large-Scale Problems" (2025).
+"""
 
 import os
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from tieline_coordinator.numerics.certificate import Assessment
 from tieline_coordinator.numerics.frontal import FrontalSolver
 from tieline_coordinator.numerics.run import Origin, Run, Verdict
-from tieline_shared.wire.condensed import BeginBarrier, Condense, Recover
+from tieline_coordinator.numerics.safeguards import LineFilter, Merit, Watchdog
+from tieline_shared.errors import NumericalError
+from tieline_shared.wire.arrays import Floats
+from tieline_shared.wire.condensed import BeginBarrier, Condense, Condensed, Recover
+from tieline_shared.wire.setup import PRICE_SCALE
 
 E = lambda k, v: float(os.environ.get(k, v))
-MAX_ITERATIONS = 200
+MAX_ITERATIONS = 250
+PATIENCE = 40
+FIRST_BARRIER: dict[Origin, float] = {
+    "cold": E("TAU", PRICE_SCALE),
+    "current point": 1.0,
+    "earlier run": E("WTAU", 1e-2),
+}
+"""From a cold start, the barrier must outweigh the cost, or the first steps jam at the bounds."""
+RUNAWAY_PRICE = 1e6 * PRICE_SCALE
+MAX_BACKTRACKS = 4
+MAX_REGULARISATION = 1e12
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """The regions' replies at one point of the line."""
+
+    request: Condense
+    replies: Sequence[Condensed]
+    assessment: Assessment
+    merit: Merit
+
+
+class _Coordination:
+    """The exchanges that make up an iteration."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._solver = FrontalSolver(run.boundary.rows, run.boundary.size)
+        self._last_regularisation = 0.0
+
+    def condense(self, request: Condense) -> _Trial:
+        run = self._run
+        replies = run.team.ask_all(request)
+        assessment = run.assess([reply.residuals for reply in replies])
+        mismatch = run.boundary.mismatch([reply.residuals.boundary for reply in replies])
+        merit = Merit(
+            objective=assessment.objective,
+            violation=sum(reply.violation for reply in replies) + float(np.abs(mismatch).sum()),
+            log_distance=sum(reply.log_distance for reply in replies),
+        )
+        return _Trial(request, replies, assessment, merit)
+
+    def search(self, longest: Condense, line: LineFilter) -> _Trial:
+        """The first acceptable point along the direction, or else the nearest one tried."""
+        trial = self.condense(longest)
+        for _ in range(MAX_BACKTRACKS):
+            length = trial.request.primal_length
+            if trial.assessment.optimal or line.accepts(trial.merit, length):
+                break
+            trial = self.condense(longest.model_copy(update={"primal_length": length / 3}))
+        return trial
+
+    def boundary_steps(self, trial: _Trial) -> Floats:
+        """The step for τ = 0, and its change per unit of τ, with δ raised as far as needed."""
+        regularisation = 0.0
+        while (steps := self._solve(trial.replies)) is None:
+            last = self._last_regularisation
+            regularisation = 8 * regularisation or (max(last / 3, 1e-4) if last else 1e-2)
+            if regularisation > MAX_REGULARISATION:
+                raise NumericalError("no regularisation gave the Newton system the right inertia")
+            trial = self.condense(
+                trial.request.model_copy(update={"regularisation": regularisation})
+            )
+        self._last_regularisation = regularisation or self._last_regularisation
+        self.reg = regularisation
+        return steps
+
+    def _solve(self, replies: Sequence[Condensed]) -> Floats | None:
+        """None unless the Hessian is positive definite along the equations.
+
+        That is so when the whole system has no more negative eigenvalues than equations. Those of
+        the boundary are the balances of p and q at the midpoints.
+        """
+        run, boundary = self._run, self._run.boundary
+        if any(reply.singular for reply in replies):
+            return None
+        matrices = [
+            run.symmetric(i, r.matrix, len(boundary.rows[i])) for i, r in enumerate(replies)
+        ]
+        right = np.c_[
+            boundary.total(run.on_boundary("vector", [reply.vector for reply in replies])),
+            boundary.total(run.on_boundary("centring", [reply.centring for reply in replies])),
+        ]
+        solved = self._solver.solve(matrices, right)
+        excess = sum(reply.excess_negative_pivots for reply in replies)
+        if solved is None or solved.negative_eigenvalues + excess > boundary.is_flow.sum():
+            return None
+        return solved.solutions
+
+
+def _next_barrier(barrier: float, trial: _Trial, bounds: int) -> float:
+    """A share of the mean complementarity that is the smaller, the longer the last step was.
+
+    It stops where the barrier's own gap is well within the certificate's.
+    """
+    mean = sum(reply.complementarity for reply in trial.replies) / bounds
+    length = min(trial.request.primal_length, trial.request.dual_length)
+    share = max((1 - length) ** E("PW", 2), min(0.1, mean**0.3))
+    floor = min(trial.assessment.allowed_gap / (2 * bounds), 1e-6)
+    return float(max(floor, min(barrier, share * mean)))
 
 
 def condensed(run: Run, origin: Origin, *, elastic: bool = False) -> Verdict:
+    """Iterate until the certificate holds. With `elastic`, minimise violations instead of cost."""
     run.start(run.default_model.model_copy(update={"elastic": elastic}), origin)
-    team, boundary = run.team, run.boundary
-    tau = E("TAU", 1.0) if origin != "earlier run" else E("WTAU", 1e-3)
-    bounds = sum(r.bounds for r in team.ask_all(BeginBarrier(barrier=tau)))
-    solver = FrontalSolver(boundary.rows, boundary.size)
-    ap = ad = 0.0
-    last = delta = 0.0
+    team, barrier = run.team, FIRST_BARRIER[origin]
+    bounds = max(1, sum(reply.bounds for reply in team.ask_all(BeginBarrier(barrier=barrier))))
+    coordination, line, watchdog = _Coordination(run), LineFilter(), Watchdog(PATIENCE)
+    longest = Condense()
     with team.iterating():
-        for it in run.iterations(MAX_ITERATIONS):
-            delta = 0.0
-            while True:
-                rs = team.ask_all(Condense(primal_length=ap, dual_length=ad, regularisation=delta))
-                point = run.assess([r.residuals for r in rs])
-                if point.optimal:
-                    run.record(point)
-                    return Verdict(True)
-                if not any(r.singular for r in rs):
-                    ms = [
-                        run.symmetric(i, r.matrix, len(boundary.rows[i])) for i, r in enumerate(rs)
-                    ]
-                    right = np.c_[
-                        boundary.total([r.vector for r in rs]),
-                        boundary.total([r.centring for r in rs]),
-                    ]
-                    solved = solver.solve(ms, right)
-                    if (
-                        solved
-                        and solved.negative_eigenvalues + sum(r.excess_negative_pivots for r in rs)
-                        <= boundary.is_flow.sum()
-                    ):
-                        break
-                delta = (max(last / 3, 1e-4) if last else 1e-2) if delta == 0 else delta * 8
-                if delta > 1e12:
-                    return Verdict(False, "inertia")
-            last = delta or last
-            run.record(point)
-            du = max(r.stationarity for r in rs)
-            comp = sum(r.complementarity for r in rs) / max(bounds, 1)
-            floor = min(point.allowed_gap / max(bounds, 1), 1e-6)
-            if it > 1 and (
-                max(point.consensus, point.primal, du / 100) < 10 * tau or min(ap, ad) > 0.9
-            ):
-                tau = max(floor, min(0.2 * tau, tau**1.5))
-            u = solved.solutions @ (1, tau)
-            ds = team.ask([Recover(boundary_step=u[rows], barrier=tau) for rows in boundary.rows])
-            ap, ad = min(d.primal_length for d in ds), min(d.dual_length for d in ds)
+        for _ in run.iterations(MAX_ITERATIONS):
+            trial = coordination.search(longest, line)
+            run.record(trial.assessment)
+            if trial.assessment.optimal:
+                return Verdict(True)
+            if max(reply.residuals.price for reply in trial.replies) > RUNAWAY_PRICE:
+                return Verdict(False, "drove the prices beyond all bounds")
+            if watchdog.stalled(trial.assessment):
+                return Verdict(False, "stalled")
+
+            steps = coordination.boundary_steps(trial)
+            barrier = _next_barrier(barrier, trial, bounds)
+            step = steps @ (1.0, barrier)
+            directions = team.ask(
+                [Recover(boundary_step=step[rows], barrier=barrier) for rows in run.boundary.rows]
+            )
+            longest = Condense(
+                primal_length=min(direction.primal_length for direction in directions),
+                dual_length=min(direction.dual_length for direction in directions),
+            )
+            line.begin(trial.merit, barrier, sum(direction.slope for direction in directions))
             if E("V", 0):
+                point = trial.assessment
                 print(
-                    f"{it} f {point.objective:.6e} cons {point.consensus:.1e} pr {point.primal:.1e} du {du:.1e} {point.dual:.1e} gap {point.gap / point.allowed_gap:.1e} comp {comp:.1e} tau {tau:.1e} d {delta:.0e} a {ap:.3f} {ad:.3f}"
+                    f"{_} (took {trial.request.primal_length:.3f}) f {point.objective:.6e} cons {point.consensus:.1e} pr {point.primal:.1e} th {trial.merit.violation:.1e} du {point.dual:.1e} gap {point.gap / point.allowed_gap:.1e} price {max(reply.residuals.price for reply in trial.replies):.0e} tau {barrier:.1e} d {coordination.reg:.0e} a {longest.primal_length:.3f} {longest.dual_length:.3f}"
                 )
     return Verdict(False, "reached the iteration limit")

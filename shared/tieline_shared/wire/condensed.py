@@ -35,8 +35,6 @@ class Condensed(Reply):
     """‖h‖₁."""
     log_distance: float
     """Σ ln(distance to bound)."""
-    stationarity: float = Field(ge=0)
-    """Largest interior entry of the Lagrangian's gradient, with the bounds' multipliers."""
     complementarity: float = Field(ge=0)
     """Σ distance·multiplier."""
     singular: bool = False

@@ -13,6 +13,8 @@ from tieline_shared.schema import Input, Output
 
 PROTOCOL_VERSION = 1
 
+_SCALARS = frozenset({float, int, bool, str, type(None)})
+
 
 class Reply(Output):
     """An agent's answer to a step."""
@@ -45,8 +47,12 @@ def count_floats(value: object) -> int:
     """The floating-point numbers in a message. Indices and counts are not among them."""
     if isinstance(value, np.ndarray):
         return value.size if value.dtype.kind == "f" else 0
-    if isinstance(value, BaseModel):
-        return sum(map(count_floats, value.__dict__.values()))
     if isinstance(value, list | tuple):
-        return sum(map(count_floats, value))
-    return int(isinstance(value, float))
+        parts = value
+    elif isinstance(value, dict | BaseModel):
+        parts = list((value if isinstance(value, dict) else value.__dict__).values())
+    else:
+        return 0
+    kinds = list(map(type, parts))
+    nested = () if _SCALARS.issuperset(kinds) else map(count_floats, parts)  # spares result rows
+    return kinds.count(float) + sum(nested)
