@@ -58,7 +58,7 @@ class RunStore:
         with self._db.transaction() as db:
             if known := self._db.value("SELECT id FROM runs WHERE idempotency_key = ?", key):
                 run = self.run(known)
-                if RunOptions.model_validate(run.options) != options:
+                if RunOptions.model_validate(run.options).model_dump() != options.model_dump():
                     raise InputError(f"This Idempotency-Key made run {known}, with other options.")
                 return run, False
             if options.warm_start is not None:

@@ -79,7 +79,7 @@ class RegionStatus(Output):
     data_version: int | None = None
     buses: int | None = None
     """Withheld with `--share boundary`."""
-    ties: list[str] = []
+    ties: list[str] = Field(default_factory=list)
 
 
 class TieStatus(Output):
@@ -96,8 +96,8 @@ class Regions(Output):
     """All agents and the ties between them."""
 
     regions: list[RegionStatus]
-    ties: list[TieStatus] = []
-    faults: list[str] = []
+    ties: list[TieStatus] = Field(default_factory=list)
+    faults: list[str] = Field(default_factory=list)
     """Ties that do not match, and would make a run fail. Checked when all agents are healthy."""
 
 
@@ -110,7 +110,7 @@ class Problem(Output):
     detail: str = Field(examples=["The request is not valid."])
     code: str = Field(examples=["bad_input"])
     """Names the error for programs."""
-    faults: list[Fault] = []
+    faults: list[Fault] = Field(default_factory=list)
     """Everything that is wrong with the input."""
     expected_step: int | None = None
     """With `step_order`: the step that the agent takes next."""

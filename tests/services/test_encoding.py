@@ -18,7 +18,7 @@ class Inner(Output):
 
 class Outer(Output):
     name: str = ""
-    parts: list[Inner] = []
+    parts: tuple[Inner, ...] = ()
     last: Vector | None = None
 
 

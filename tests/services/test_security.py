@@ -207,6 +207,19 @@ def test_a_large_body_is_refused_before_it_is_sent(door):
     assert_problem(answer, 413, "too_large")
 
 
+@pytest.mark.parametrize(
+    ("sent", "seconds", "answer"),
+    [(b"", 0.05, b""), (b"GET / HT", 0.05, b""), (b"GET /" + b"x" * 2**16, 60, b"HTTP/1.1 400")],
+    ids=["none", "unfinished", "endless"],
+)
+def test_a_head_that_does_not_end_is_cut_off(tokenless, monkeypatch, sent, seconds, answer):
+    monkeypatch.setattr("tieline_shared.serving.connection.HEAD_SECONDS", seconds)
+    address = ("127.0.0.1", tokenless.client.base_url.port)
+    with socket.create_connection(address, timeout=20) as sock:
+        sock.sendall(sent)
+        assert sock.recv(12) == answer
+
+
 @pytest.fixture(scope="module")
 def pki(tmp_path_factory):
     """The files of two authorities, and of a certificate with its key from each."""

@@ -26,6 +26,7 @@ from tieline_shared.errors import Fault, InputError, TielineError
 from tieline_shared.logs import log
 from tieline_shared.problems import problem, to_problem
 from tieline_shared.refusals import MAX_FAULTS, BusyError
+from tieline_shared.serving.connection import Connection
 from tieline_shared.serving.docs import add_docs
 from tieline_shared.serving.guard import Access, Guard
 from tieline_shared.serving.metrics import RequestMetrics
@@ -133,7 +134,7 @@ class _Server(uvicorn.Server):
         config = uvicorn.Config(
             app,
             loop="asyncio",
-            http="httptools",
+            http=Connection,
             ws="none",
             lifespan="off",
             interface="asgi3",
