@@ -1,4 +1,4 @@
-"""One Chromium for all tests. Every page is checked for errors and for requests that leave it."""
+"""One Chromium for each module. Every page is checked for errors and for requests that leave it."""
 
 import os
 import shutil
@@ -7,12 +7,13 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-PATIENCE_MS = 30_000
+PATIENCE_MS = 60_000
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 
 
 @pytest.fixture(scope="module")
 def browser():
-    found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
+    found = filter(None, map(shutil.which, BROWSERS))
     with sync_playwright() as playwright:
         path = next(found, playwright.chromium.executable_path)
         if not Path(path).exists():
@@ -22,7 +23,7 @@ def browser():
         expect.set_options(timeout=PATIENCE_MS)
         # No name resolves, so nothing leaves the machine even if a page tries.
         offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-        browser = playwright.chromium.launch(executable_path=path, args=[offline])
+        browser = playwright.chromium.launch(executable_path=path, args=[offline, "--disable-gpu"])
         yield browser
         browser.close()
 

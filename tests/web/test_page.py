@@ -55,7 +55,8 @@ def test_no_runs_and_then_one_that_another_operator_starts(visit, stack, screens
 
 
 def test_signing_in_watching_cancelling_and_downloading(visit, tmp_path, screenshot):
-    regions = [halves()[0].model_copy(update={"name": MARKUP.replace("/", "")}), halves()[1]]
+    name = MARKUP.replace("/", "")  # the region's file is named after it
+    regions = [halves()[0].model_copy(update={"name": name}), halves()[1]]
     with stack_in_threads(tmp_path, regions, token_file=token_file(tmp_path, "desk")) as stack:
         page = open_page(visit, stack)
         for token, outcome in (("wrong", "refused this token"), ("desk-token", "No runs yet")):
@@ -63,7 +64,7 @@ def test_signing_in_watching_cancelling_and_downloading(visit, tmp_path, screens
             page.keyboard.type(token)
             page.keyboard.press("Enter")
             expect(page.get_by_text(outcome)).to_be_visible()
-        expect(card(page, "Region health")).to_contain_text(regions[0].name)
+        expect(card(page, "Region health")).to_contain_text(name)
 
         with Gate(stack.proxies[0], MID_RUN_STEP):
             start(page, "condensed")
@@ -93,12 +94,13 @@ def test_a_warm_start_after_a_change_is_compared_with_its_origin(visit, stack, s
     change = {"buses": [{"id": bus.id, "load_p_mw": bus.load_p_mw + 3}]}
     stack.agents[0].client.patch("/v1/owner/region", json=change).raise_for_status()
     page = open_page(visit, stack)
+    expect(page.get_by_text("The data of region-1 has changed since this run.")).to_be_visible()
     page.get_by_label("Start from").select_option(first)
     start(page, "auto")
     expect(page.locator(".headline")).to_contain_text(f"warm start from {first[:8]}")
     warm = stack.result(page.url.partition("#run=")[2])
     page.get_by_role("link", name=f"Compare with {first[:8]}").press("Enter")
-    cost = rows(page, "Totals, and B less A")[0]
+    cost = rows(page, "Totals")[0]
     assert cost["A"] == OPTIMUM  # the earlier run, whichever was chosen first
     assert number(cost["Δ"]) == pytest.approx(warm.objective - cold.objective, abs=0.006)
     versions = {row["Region"]: row["Data version"] for row in rows(page, "Changes by region")}
@@ -123,7 +125,7 @@ def test_a_silent_agent_shows_in_the_list_the_map_and_the_run(visit, stack, scre
     screenshot("failed")
     stack.proxies[1].rule = Call.forward
     page.get_by_role("link", name=f"Compare with {good[:8]}").click()
-    assert rows(page, "Totals, and B less A")[0]["B"] == "–"
+    assert rows(page, "Totals")[0]["B"] == "–"
 
 
 def test_a_broken_stream_resumes_without_repeats(visit, tab, stack):
@@ -170,7 +172,7 @@ def test_a_lost_answer_warns_and_starts_no_second_run(visit, stack):
 def test_the_docs_of_both_services_load_nothing_from_elsewhere(visit, stack):
     for service, path in ((stack.coordinator, "/v1/runs"), (stack.agents[0], "/v1/owner/region")):
         page = visit(f"{service.url}/docs", f"{service.url}/")
-        expect(page.locator(f'[data-path="{path}"]').first).to_be_visible()
+        assert path in page.locator(f'[data-path="{path}"]').first.text_content()
 
 
 def test_the_policy_is_strict_and_only_the_page_is_served(stack):

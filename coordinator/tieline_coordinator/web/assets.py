@@ -3,7 +3,8 @@
 from functools import cache
 from importlib.resources import files
 
-POLICY = "default-src 'none'; img-src data:; base-uri 'none'; form-action 'none'; " + (
+POLICY = (
+    "default-src 'none'; img-src data:; base-uri 'none'; form-action 'none'; "
     "require-trusted-types-for 'script'; trusted-types 'none'"
 )
 """What page and report both forbid. Trusted types stop any string from being parsed as HTML."""

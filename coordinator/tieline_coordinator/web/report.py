@@ -20,7 +20,8 @@ def render_report(result: Result, title: str) -> str:
     """An HTML document that holds its data, script and styles, and may load nothing."""
     shown = result.model_copy(update={"buses": _extreme_buses(result.buses)})
     data = shown.model_dump_json(exclude={"generators", "branches", "dc_lines"})
-    script, style = "".join(_modules("report.js", set())), assets()["view.css"]
+    script = "".join(_modules("report.js", set()))
+    style = assets()["view.css"] + assets()["pictures.css"]
     return Template(assets()["report.html"]).substitute(
         policy=f"{POLICY}; script-src {_hash_source(script)}; style-src {_hash_source(style)}",
         title=escape(title),

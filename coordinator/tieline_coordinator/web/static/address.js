@@ -5,4 +5,5 @@ export function readAddress() {
   return { run: parts.get("run") || null, compare: parts.get("compare") || null };
 }
 
-export const addressOf = (run, compare) => `#${new URLSearchParams({ run, ...(compare && { compare }) })}`;
+export const addressOf = (run, compare) =>
+  `#${new URLSearchParams({ run, ...(compare && { compare }) })}`;

@@ -8,12 +8,16 @@ const GATEWAY_STATUSES = [502, 503, 504];
 /** The coordinator answered, and said no. Any other error means that it did not answer. */
 export class Refusal extends Error {
   constructor(status, { detail = `The answer was HTTP ${status}.`, faults = [] }) {
-    super([detail, ...faults.map((f) => [f.field, f.message].filter(Boolean).join(": "))].join("\n"));
+    super(
+      [detail, ...faults.map((f) => [f.field, f.message].filter(Boolean).join(": "))].join("\n"),
+    );
     this.status = status;
   }
 }
 
-export const explain = (error) => (error instanceof Refusal ? error.message : "The coordinator does not answer.");
+export const explain = (
+  error,
+) => (error instanceof Refusal ? error.message : "The coordinator does not answer.");
 
 export const token = {
   get: () => sessionStorage.getItem(TOKEN_KEY),
@@ -22,9 +26,17 @@ export const token = {
 };
 
 /** A refused token is also announced as the window's event `unauthorized`. */
-export async function request(path, { headers, signal = AbortSignal.timeout(TIMEOUT_MS), ...rest } = {}) {
+export async function request(
+  path,
+  { headers, signal = AbortSignal.timeout(TIMEOUT_MS), ...rest } = {},
+) {
   const bearer = token.get() && { Authorization: `Bearer ${token.get()}` };
-  const response = await fetch(`v1/${path}`, { headers: { ...bearer, ...headers }, signal, cache: "no-store", ...rest });
+  const response = await fetch(`v1/${path}`, {
+    headers: { ...bearer, ...headers },
+    signal,
+    cache: "no-store",
+    ...rest,
+  });
   if (response.ok) return response;
   if (GATEWAY_STATUSES.includes(response.status)) throw new Error(response.statusText);
   if (response.status === 401) dispatchEvent(new Event("unauthorized"));
@@ -46,7 +58,9 @@ export async function persistently(signal, work) {
   for (;;) {
     signal.throwIfAborted();
     try {
-      return await work();
+      const outcome = await work();
+      signal.throwIfAborted();
+      return outcome;
     } catch (error) {
       if (error instanceof Refusal) throw error;
       await pause(RETRY_MS);
@@ -54,4 +68,5 @@ export async function persistently(signal, work) {
   }
 }
 
-export const readPersistently = (path, signal) => persistently(signal, () => requestJson(path, { signal }));
+export const readPersistently = (path, signal) =>
+  persistently(signal, () => requestJson(path, { signal }));

@@ -28,7 +28,10 @@ export function bordersOf(ties) {
   return [...pairs.values()].map((all) => {
     const { from_region: from, to_region: to } = all[0];
     const live = all.filter((tie) => tie.in_service);
-    const net = live.reduce((sum, tie) => sum + tieFlow(tie) * (tie.from_region === from ? 1 : -1), 0);
+    const net = live.reduce(
+      (sum, tie) => sum + tieFlow(tie) * (tie.from_region === from ? 1 : -1),
+      0,
+    );
     return {
       ...(net < 0 ? { from: to, to: from } : { from, to }),
       ties: live.length,

@@ -31,7 +31,12 @@ function plot(decades, rules, { width, height }) {
   function line(powers, i) {
     const points = powers.map((power, k) => [x(k + 1).toFixed(1), y(power).toFixed(1)]);
     const dots = count <= MOST_DOTS && points.map(([cx, cy]) => svg("circle", { cx, cy, r: 2.5 }));
-    return svg("g", { class: `series series-${i}` }, svg("polyline", { points: points.join(" ") }), dots);
+    return svg(
+      "g",
+      { class: `series series-${i}` },
+      svg("polyline", { points: points.join(" ") }),
+      dots,
+    );
   }
   return [
     ticks(low, high, height / 30).map(decade),

@@ -13,9 +13,12 @@ async function* events(path, lastId, signal) {
   let timer = setTimeout(() => silence.abort(), SILENCE_MS);
   try {
     const headers = { "Last-Event-ID": lastId };
-    const response = await request(path, { headers, signal: AbortSignal.any([signal, silence.signal]) });
+    const response = await request(path, {
+      headers,
+      signal: AbortSignal.any([signal, silence.signal]),
+    });
     const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-    for (let chunk, rest = ""; !(chunk = await reader.read()).done; ) {
+    for (let chunk, rest = ""; !(chunk = await reader.read()).done;) {
       clearTimeout(timer);
       timer = setTimeout(() => silence.abort(), SILENCE_MS);
       const blocks = (rest + chunk.value).split("\n\n");

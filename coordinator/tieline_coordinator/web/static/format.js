@@ -5,6 +5,7 @@ const formats = new Map();
 
 export function fixed(value, digits = 1, signDisplay = "negative") {
   if (!Number.isFinite(value)) return MISSING;
+  if (Math.abs(value) >= 1e12) return scientific(value); // a method that diverges
   const key = signDisplay + digits;
   if (!formats.has(key)) {
     const places = { minimumFractionDigits: digits, maximumFractionDigits: digits };

@@ -1,18 +1,31 @@
-// The regions as they are now: a list by health, and a map without flows.
+// The regions as they are now: a list by health, a map without flows, and their data versions.
 import { byId, card, fill, html, note, refill } from "./dom.js";
 import { compareNames, counted } from "./format.js";
 import { regionMap } from "./map.js";
 
 let known = { regions: [], ties: [] };
 const presentMap = html("div");
+/** The data versions of the result in view, and the warning that they are no longer current. */
+let used = [];
+const outdated = html("p", { class: "caveat warning", hidden: true });
 
 function healthEntry({ name, healthy, message, share, buses, data_version: version }) {
   const size = share === "boundary" ? "private" : `${buses} ${buses === 1 ? "bus" : "buses"}`;
-  const mark = html("span", { class: `badge ${healthy ? "good" : "alarm"}`, role: "img", "aria-label": healthy ? "healthy" : "down" }, healthy ? "✓" : "✕");
+  const mark = html("span", {
+    class: `badge ${healthy ? "good" : "alarm"}`,
+    role: "img",
+    "aria-label": healthy ? "healthy" : "down",
+  }, healthy ? "✓" : "✕");
   return html(
     "li",
     {},
-    html("div", { class: "row" }, mark, html("span", { class: "grow" }, name), healthy && html("small", {}, `${size} · data v${version}`)),
+    html(
+      "div",
+      { class: "row" },
+      mark,
+      html("span", { class: "grow" }, name),
+      healthy && html("small", {}, `${size} · data v${version}`),
+    ),
     !healthy && html("p", { class: "problem" }, message),
   );
 }
@@ -37,7 +50,8 @@ export function showHealth(survey) {
   const down = regions.filter(({ healthy }) => !healthy).length;
   const count = down ? `${down} of ${regions.length} down` : `${regions.length} healthy`;
   fill(byId("health-count"), html("span", { class: down ? "badge alarm" : "note" }, count));
-  const faults = survey.faults.length > 0 && [`${counted(survey.faults.length, "fault")} in the ties:`, ...survey.faults];
+  const faults = survey.faults.length > 0 &&
+    [`${counted(survey.faults.length, "fault")} in the ties:`, ...survey.faults];
   refill(
     byId("health"),
     html(
@@ -49,6 +63,21 @@ export function showHealth(survey) {
   );
   known = { regions, ties: withKnownEnds(survey.ties, regions) };
   refill(presentMap, regionMap(known).element);
+  outdatedWarning(used);
+}
+
+/** A line that shows whenever one of a result's regions has other data by now. */
+export function outdatedWarning(regions) {
+  used = regions;
+  const now = new Map(known.regions.map(({ name, data_version: version }) => [name, version]));
+  const changed = regions.filter(({ name, data_version: then }) =>
+    (now.get(name) ?? then) !== then
+  );
+  const who = changed.length > 3
+    ? counted(changed.length, "region")
+    : changed.map(({ name }) => name).join(", ");
+  outdated.hidden = !changed.length;
+  return fill(outdated, `The data of ${who} has changed since this run.`);
 }
 
 /** A card that stays up to date. Only one is on the page at a time. */

@@ -7,11 +7,16 @@ const GOLDEN_ANGLE = 2.399963;
 
 /** Borders to cross between any two regions. Islands lie just beyond the farthest region. */
 function hops(count, links) {
-  const far = Array.from({ length: count }, (_, i) => Array(count).fill(Infinity).fill(0, i, i + 1));
+  const far = Array.from(
+    { length: count },
+    (_, i) => Array(count).fill(Infinity).fill(0, i, i + 1),
+  );
   for (const [a, b] of links) far[a][b] = far[b][a] = 1;
-  for (let via = 0; via < count; via++)
-    for (const row of far)
+  for (let via = 0; via < count; via++) {
+    for (const row of far) {
       for (let j = 0; j < count; j++) row[j] = Math.min(row[j], row[via] + far[via][j]);
+    }
+  }
   const apart = extent(far.flat().filter(Number.isFinite))[1] + 0.5;
   return far.map((row) => row.map((distance) => Math.min(distance, apart)));
 }
@@ -54,13 +59,17 @@ function spread(points, frame) {
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
   for (const p of points) [p.x, p.y] = [p.x * cos + p.y * sin, p.y * cos - p.x * sin];
   for (const axis of ["x", "y"]) {
+    // The first region goes left and up, where one starts to read.
+    if (points[0][axis] > mean((p) => p[axis])) { for (const p of points) p[axis] *= -1; }
     const values = points.map((p) => p[axis]);
     const [low, high] = extent(values);
     const rank = (value) => values.reduce((sum, other) => sum + Math.tanh((value - other) * 4), 0);
     const [first, last] = [rank(low), rank(high)];
     const even = (value) => (rank(value) - first) / (last - first);
     const [from, to] = frame[axis];
-    const share = (value) => (high - low < 0.3 ? 0.5 : ((value - low) / (high - low) + even(value)) / 2);
+    const share = (
+      value,
+    ) => (high - low < 0.3 ? 0.5 : ((value - low) / (high - low) + even(value)) / 2);
     for (const p of points) p[axis] = from + share(p[axis]) * (to - from);
   }
 }
@@ -111,8 +120,11 @@ export function layOut(count, links, { canvas, box, reach }) {
       }
     }
     for (let i = 0; i < count; i++) for (let j = 0; j < i; j++) leaveBox(points[i], points[j], 1);
-    for (const p of points)
-      for (const axis of ["x", "y"]) p[axis] = Math.min(Math.max(p[axis], frame[axis][0]), frame[axis][1]);
+    for (const p of points) {
+      for (const axis of ["x", "y"]) {
+        p[axis] = Math.min(Math.max(p[axis], frame[axis][0]), frame[axis][1]);
+      }
+    }
   }
   return points.map((p) => ({ x: p.x * cell.x, y: p.y * cell.y, ...box }));
 }

@@ -25,7 +25,9 @@ function trace(border, boxes, weight, crowded) {
   const [from, to] = [boxes.get(border.from), boxes.get(border.to)];
   const [start, end] = [rim(from, to), rim(to, from)];
   // Where many lines meet, arrows are told apart only away from the box.
-  const share = crowded ? 0.5 : Math.max(0.5, 1 - 18 / Math.hypot(end.x - start.x, end.y - start.y));
+  const share = crowded
+    ? 0.5
+    : Math.max(0.5, 1 - 18 / Math.hypot(end.x - start.x, end.y - start.y));
   const arrow = { ...between(start, end, share), width: 10, height: 10 };
   const tone = border.ties ? (loadingTone(border.loading) ?? "") : "open";
   return { border, start, end, arrow, tone, width: 1.25 + (crowded ? 2 : 3.5) * Math.sqrt(weight) };
@@ -60,7 +62,9 @@ function* labelSpots({ start, end }, captions) {
 function placeLabel(line, captions, lines, taken, canvas) {
   const inside = ({ x, y, width, height }) =>
     2 * Math.min(x, canvas.width - x) > width && 2 * Math.min(y, canvas.height - y) > height;
-  const free = [...labelSpots(line, captions)].filter((s) => inside(s) && !taken.some((box) => overlap(s, box)));
+  const free = [...labelSpots(line, captions)].filter((s) =>
+    inside(s) && !taken.some((box) => overlap(s, box))
+  );
   const clear = free.find((spot) => !lines.some((other) => other !== line && crosses(other, spot)));
   return clear ?? (line.tone && free.find(({ caption }) => caption === captions.at(-1)));
 }
@@ -76,7 +80,9 @@ export function borderLayers({ borders, boxes, canvas, crowded }, { units, chose
   const traces = [...borders]
     .sort((a, b) => urgency(b) - urgency(a))
     .map((border) => trace(border, boxes, weight(border), crowded));
-  const front = traces.filter(({ border }) => chosen === null || [border.from, border.to].includes(chosen));
+  const front = traces.filter(({ border }) =>
+    chosen === null || [border.from, border.to].includes(chosen)
+  );
   const taken = [...[...near].map((name) => boxes.get(name)), ...front.map(({ arrow }) => arrow)];
   const sparing = crowded && chosen === null;
   const labels = front.map((line) => {
@@ -86,6 +92,8 @@ export function borderLayers({ borders, boxes, canvas, crowded }, { units, chose
     taken.push(spot);
     return svg("g", { class: `label ${line.tone}` }, textBox(spot, spot.caption, LABEL.line));
   });
-  const lines = traces.map((line) => lineOf(line, captionsOf(line.border, units)[0], !front.includes(line)));
+  const lines = traces.map((line) =>
+    lineOf(line, captionsOf(line.border, units)[0], !front.includes(line))
+  );
   return { lines: lines.reverse(), labels };
 }

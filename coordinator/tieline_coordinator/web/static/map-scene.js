@@ -38,5 +38,12 @@ export function arrange(regions, borders, wide = regions.length > NARROW_REGIONS
   const size = sizes(regions, wide);
   const places = layOut(regions.length, links, size);
   const boxes = new Map(regions.map(({ name }, i) => [name, places[i]]));
-  return { regions, borders, boxes, wide, canvas: size.canvas, crowded: regions.length > ROOMY_REGIONS };
+  return {
+    regions,
+    borders,
+    boxes,
+    wide,
+    canvas: size.canvas,
+    crowded: regions.length > ROOMY_REGIONS,
+  };
 }

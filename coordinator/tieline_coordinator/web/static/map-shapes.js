@@ -9,10 +9,14 @@ export function textWidth(lines, size) {
   return Math.max(...lines.map((line) => ruler.measureText(line).width));
 }
 
-export const between = (a, b, share) => ({ x: a.x + (b.x - a.x) * share, y: a.y + (b.y - a.y) * share });
+export const between = (a, b, share) => ({
+  x: a.x + (b.x - a.x) * share,
+  y: a.y + (b.y - a.y) * share,
+});
 
 export const overlap = (a, b) =>
-  2 * Math.abs(a.x - b.x) < a.width + b.width + 4 && 2 * Math.abs(a.y - b.y) < a.height + b.height + 4;
+  2 * Math.abs(a.x - b.x) < a.width + b.width + 4 &&
+  2 * Math.abs(a.y - b.y) < a.height + b.height + 4;
 
 /** Where the line from a box's centre to a point leaves the box. */
 export function rim(box, to) {

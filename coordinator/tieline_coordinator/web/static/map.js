@@ -1,9 +1,9 @@
 // A schematic of the regions and the borders between them.
-import { HEAVY_PERCENT, bordersOf } from "./borders.js";
+import { bordersOf, HEAVY_PERCENT } from "./borders.js";
 import { html, refill, svg } from "./dom.js";
 import { amount, compareNames, extent, fixed } from "./format.js";
 import { borderLayers } from "./map-lines.js";
-import { ROOMY_REGIONS, arrange, shortName } from "./map-scene.js";
+import { arrange, ROOMY_REGIONS, shortName } from "./map-scene.js";
 import { textBox } from "./map-shapes.js";
 
 const SHADES = 5;
@@ -14,7 +14,9 @@ const FLAT_PRICES = 0.02;
 function boundaryPrices(regions, ties) {
   return new Map(
     regions.flatMap(({ name }) => {
-      const own = ties.filter((t) => t.in_service && (t.from_region === name || t.to_region === name));
+      const own = ties.filter((t) =>
+        t.in_service && (t.from_region === name || t.to_region === name)
+      );
       return own.length ? [[name, own.reduce((sum, tie) => sum + tie.lam_p, 0) / own.length]] : [];
     }),
   );
@@ -26,7 +28,11 @@ function shading(prices) {
   const [low, high] = extent(sorted) ?? [0, 0];
   if (high - low <= FLAT_PRICES * Math.max(Math.abs(low), Math.abs(high))) return null;
   const rank = (price) => sorted.findIndex((other) => price - other <= (high - low) * 1e-4);
-  return { low, high, of: (price) => Math.round((rank(price) / (sorted.length - 1)) * (SHADES - 1)) };
+  return {
+    low,
+    high,
+    of: (price) => Math.round((rank(price) / (sorted.length - 1)) * (SHADES - 1)),
+  };
 }
 
 function remarkOn({ healthy, net_export_mw: exported }) {
@@ -45,7 +51,14 @@ function mapLegend(shades, units) {
     entry("", "Net flow"),
     entry("warning", `Tie over ${HEAVY_PERCENT} %`),
     entry("alarm", "Tie at its limit"),
-    shades && html("li", {}, `Boundary price ${price(shades.low)}`, html("span", {}, steps), `${price(shades.high)} ${units.priceUnit}`),
+    shades &&
+      html(
+        "li",
+        {},
+        `Boundary price ${price(shades.low)}`,
+        html("span", {}, steps),
+        `${price(shades.high)} ${units.priceUnit}`,
+      ),
   );
 }
 
@@ -70,7 +83,8 @@ export function regionMap({ regions, ties }, { units = null, onChoice = () => {}
   function regionBox(region, { boxes, crowded }, chosen, near) {
     const { name } = region;
     const [remark, price] = [remarkOn(region), prices.get(name)];
-    const priced = prices.has(name) && `boundary price ${fixed(price, units.priceDigits)} ${units.priceUnit}`;
+    const priced = prices.has(name) &&
+      `boundary price ${fixed(price, units.priceDigits)} ${units.priceUnit}`;
     const shade = shades && priced && `shade-${shades.of(price)}`;
     const toggle = () => choose(name === chosen ? null : name);
     function onkeydown(event) {
@@ -78,8 +92,18 @@ export function regionMap({ regions, ties }, { units = null, onChoice = () => {}
       event.preventDefault();
       toggle();
     }
-    const classes = ["region", shade, region.healthy === false && "alarm", !near.has(name) && "faded"];
-    const control = { role: "button", tabindex: 0, "aria-pressed": String(name === chosen), "data-key": name };
+    const classes = [
+      "region",
+      shade,
+      region.healthy === false && "alarm",
+      !near.has(name) && "faded",
+    ];
+    const control = {
+      role: "button",
+      tabindex: 0,
+      "aria-pressed": String(name === chosen),
+      "data-key": name,
+    };
     return svg(
       "g",
       { class: classes.filter(Boolean).join(" "), ...control, onclick: toggle, onkeydown },
@@ -90,14 +114,23 @@ export function regionMap({ regions, ties }, { units = null, onChoice = () => {}
 
   function draw(chosen) {
     const own = borders.filter(({ from, to }) => from === chosen || to === chosen);
-    const near = chosen === null ? names : new Set([chosen, ...own.flatMap(({ from, to }) => [from, to])]);
+    const near = chosen === null
+      ? names
+      : new Set([chosen, ...own.flatMap(({ from, to }) => [from, to])]);
     // A crowd has no room for labels, so the chosen region and its neighbours are drawn anew.
     const closeUp = whole.crowded && near.size <= ROOMY_REGIONS;
-    const scene = closeUp ? arrange(regions.filter(({ name }) => near.has(name)), own, true) : whole;
+    const scene = closeUp
+      ? arrange(regions.filter(({ name }) => near.has(name)), own, true)
+      : whole;
     const { lines, labels } = borderLayers(scene, { units, chosen, near });
     picture.setAttribute("viewBox", `0 0 ${scene.canvas.width} ${scene.canvas.height}`);
     picture.classList.toggle("crowded", scene.crowded);
-    refill(picture, lines, scene.regions.map((region) => regionBox(region, scene, chosen, near)), labels);
+    refill(
+      picture,
+      lines,
+      scene.regions.map((region) => regionBox(region, scene, chosen, near)),
+      labels,
+    );
   }
 
   function choose(name) {
@@ -107,5 +140,13 @@ export function regionMap({ regions, ties }, { units = null, onChoice = () => {}
 
   draw(null);
   const solved = borders.some(({ ties, flow }) => ties && !Number.isNaN(flow));
-  return { element: html("figure", {}, html("div", { class: "scroll" }, picture), solved && mapLegend(shades, units)), choose };
+  return {
+    element: html(
+      "figure",
+      {},
+      html("div", { class: "scroll" }, picture),
+      solved && mapLegend(shades, units),
+    ),
+    choose,
+  };
 }

@@ -21,11 +21,14 @@ async function openView({ run, compare }, signal) {
   const frame = html("div", { class: "stack" }, note("Loading…"));
   fill(byId("view"), frame);
   try {
-    if (!run) fill(frame, card("No runs yet", note("Choose a method and press Start run.")), presentGrid());
-    else if (compare) await showComparison(frame, [run, compare], signal);
+    if (!run) {
+      fill(frame, card("No runs yet", note("Choose a method and press Start run.")), presentGrid());
+    } else if (compare) await showComparison(frame, [run, compare], signal);
     else await showRun(frame, run, signal, refreshRuns);
   } catch (error) {
-    if (!signal.aborted) fill(frame, card("Cannot show this run", html("p", { class: "problem" }, error.message)));
+    if (!signal.aborted) {
+      fill(frame, card("Cannot show this run", html("p", { class: "problem" }, error.message)));
+    }
   }
 }
 
@@ -33,7 +36,12 @@ function update() {
   if (!list) return;
   const asked = readAddress();
   const shown = asked.run ? asked : { run: list.runs[0]?.id, compare: null };
-  refill(byId("following"), asked.run ? html("a", { href: "#" }, "Follow the latest") : "Following the latest");
+  refill(
+    byId("following"),
+    asked.run
+      ? html("a", { href: "#", "data-key": "follow" }, "Follow the latest")
+      : "Following the latest",
+  );
   showRuns(list, shown, refreshRuns);
   const key = JSON.stringify(shown);
   if (key === view.key) return;

@@ -26,7 +26,9 @@ export function poll(read, everyMs, show) {
     if (mine !== turn) return; // overtaken by a later read
     if (!error || error.status === 401) failing.delete(read);
     else if (error instanceof Refusal) failing.set(read, error.message);
-    else if (!failing.has(read)) failing.set(read, `No answer from the coordinator since ${moment(Date.now())}.`);
+    else if (!failing.has(read)) {
+      failing.set(read, `No answer from the coordinator since ${moment(Date.now())}.`);
+    }
     warn();
     if (error?.status === 401) return; // signing in starts the page anew
     timer = setTimeout(refresh, everyMs);

@@ -1,7 +1,17 @@
 // The tables of a result. `units` is null where prices mean nothing, as in an infeasible run.
 import { groupBy, loadingTone, tieFlow } from "./borders.js";
 import { RESIDUALS } from "./convergence.js";
-import { OBJECTIVES, amount, duration, extent, fixed, percent, range, scientific, signed } from "./format.js";
+import {
+  amount,
+  duration,
+  extent,
+  fixed,
+  OBJECTIVES,
+  percent,
+  range,
+  scientific,
+  signed,
+} from "./format.js";
 import { numberColumn, table, textColumn } from "./table.js";
 
 const QUANTITIES = {
@@ -36,15 +46,21 @@ function easing({ quantity, multiplier, unit }) {
 }
 
 export function limitTable(limits, { status, objective_kind: kind }) {
-  const saved = status === "infeasible" ? "Violation saved, MW" : `Saving, ${OBJECTIVES[kind].unit}`;
-  const level = (value, limit) => `${limit.quantity === "vm" ? fixed(value, 3) : amount(value)} ${limit.unit}`;
+  const saved = status === "infeasible"
+    ? "Violation saved, MW"
+    : `Saving, ${OBJECTIVES[kind].unit}`;
+  const level = (value, limit) =>
+    `${limit.quantity === "vm" ? fixed(value, 3) : amount(value)} ${limit.unit}`;
   return table(
     [
       ...PLACE_COLUMNS,
       textColumn("Limit", limitName),
       numberColumn("At", (limit) => limit.limit, level),
       numberColumn(saved, (limit) => easing(limit)[0], amount),
-      textColumn("If eased by", (limit) => (limit.quantity === "vm" ? "" : "1 ") + easing(limit)[1]),
+      textColumn(
+        "If eased by",
+        (limit) => (limit.quantity === "vm" ? "" : "1 ") + easing(limit)[1],
+      ),
     ],
     [...limits].sort((a, b) => easing(b)[0] - easing(a)[0]),
     { empty: "None to list." },
@@ -54,15 +70,21 @@ export function limitTable(limits, { status, objective_kind: kind }) {
 export function regionTable(regions, { buses, objective_kind: kind }, units) {
   const live = groupBy(buses.filter((bus) => bus.vm_pu > 0), (bus) => bus.region);
   function spanColumn(title, field, digits) {
-    const spans = new Map([...live].map(([name, own]) => [name, extent(own.map((bus) => bus[field]))]));
-    const show = (_, { name, share }) => (share === "boundary" ? "private" : range(spans.get(name), digits));
+    const spans = new Map(
+      [...live].map(([name, own]) => [name, extent(own.map((bus) => bus[field]))]),
+    );
+    const show = (
+      _,
+      { name, share },
+    ) => (share === "boundary" ? "private" : range(spans.get(name), digits));
     return numberColumn(title, ({ name }) => spans.get(name)?.[1], show);
   }
   const { name, unit, digits } = OBJECTIVES[kind];
   const columns = [
     textColumn("Region", (region) => region.name),
     numberColumn("Data version", (region) => region.data_version, String),
-    units && numberColumn(`${name}, ${unit}`, (region) => region.cost, (cost) => fixed(cost, digits)),
+    units &&
+    numberColumn(`${name}, ${unit}`, (region) => region.cost, (cost) => fixed(cost, digits)),
     numberColumn("Export, MW", (region) => region.net_export_mw, (mw) => signed(mw, 2)),
     numberColumn("Export, MVAr", (region) => region.net_export_mvar, (mvar) => signed(mvar, 2)),
     spanColumn("Voltage, p.u.", "vm_pu", 3),
@@ -77,18 +99,34 @@ export function tieTable(ties, units) {
     const ends = [`${tie.from_region}, bus ${tie.from_bus}`, `${tie.to_region}, bus ${tie.to_bus}`];
     const sign = tieFlow(tie) < 0 ? -1 : 1;
     const [from, to] = sign < 0 ? ends.reverse() : ends;
-    return { ...tie, from, to, mw: sign * tieFlow(tie), mvar: (sign * (tie.q_from_mvar - tie.q_to_mvar)) / 2 };
+    return {
+      ...tie,
+      from,
+      to,
+      mw: sign * tieFlow(tie),
+      mvar: (sign * (tie.q_from_mvar - tie.q_to_mvar)) / 2,
+    };
   });
   const ifLive = (show) => (value, tie) => (tie.in_service ? show(value) : "");
-  const remark = (tie) => (tie.kind === "dc" ? " (DC)" : "") + (tie.in_service ? "" : " (out of service)");
+  const remark = (tie) =>
+    (tie.kind === "dc" ? " (DC)" : "") + (tie.in_service ? "" : " (out of service)");
   const columns = [
     textColumn("Tie", (tie) => tie.name + remark(tie)),
     textColumn("From", (tie) => tie.from),
     textColumn("To", (tie) => tie.to),
     numberColumn("MW", (tie) => tie.mw, ifLive((mw) => fixed(mw, 2))),
-    numberColumn("MVAr", (tie) => (tie.kind === "dc" ? null : tie.mvar), ifLive((mvar) => fixed(mvar, 2))),
+    numberColumn(
+      "MVAr",
+      (tie) => (tie.kind === "dc" ? null : tie.mvar),
+      ifLive((mvar) => fixed(mvar, 2)),
+    ),
     numberColumn("Loading", (tie) => tie.loading_percent, ifLive(percent)),
-    units && numberColumn(`Price, ${units.priceUnit}`, (tie) => tie.lam_p, ifLive((p) => fixed(p, units.priceDigits))),
+    units &&
+    numberColumn(
+      `Price, ${units.priceUnit}`,
+      (tie) => tie.lam_p,
+      ifLive((p) => fixed(p, units.priceDigits)),
+    ),
   ];
   rows.sort((a, b) => b.loading_percent - a.loading_percent || b.mw - a.mw);
   return table(columns.filter(Boolean), rows, { tone: (tie) => loadingTone(tie.loading_percent) });

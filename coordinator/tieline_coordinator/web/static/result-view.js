@@ -1,10 +1,16 @@
 // All that is shown of a run that has ended, on the page and in the report.
 import { convergence } from "./convergence.js";
 import { button, card, fill, html, note } from "./dom.js";
-import { OBJECTIVES, counted, duration, extent, fixed, percent, range } from "./format.js";
+import { counted, duration, extent, fixed, OBJECTIVES, percent, range } from "./format.js";
 import { figures } from "./headline.js";
 import { regionMap } from "./map.js";
-import { historyTable, limitTable, regionTable, tieTable, violationTable } from "./result-tables.js";
+import {
+  historyTable,
+  limitTable,
+  regionTable,
+  tieTable,
+  violationTable,
+} from "./result-tables.js";
 
 const CAVEATS = {
   infeasible: "These flows belong to the point of least violation. They are not a dispatch.",
@@ -12,11 +18,14 @@ const CAVEATS = {
 };
 
 /** Only an optimum has prices. */
-export const priceUnits = (result) => (result.status === "optimal" ? OBJECTIVES[result.objective_kind] : null);
+export const priceUnits = (
+  result,
+) => (result.status === "optimal" ? OBJECTIVES[result.objective_kind] : null);
 
 export const hasFlows = (result) => result.regions.some((region) => region.net_export_mw !== null);
 
-export const caveat = ({ status }) => CAVEATS[status] && html("p", { class: "caveat warning" }, CAVEATS[status]);
+export const caveat = ({ status }) =>
+  CAVEATS[status] && html("p", { class: "caveat warning" }, CAVEATS[status]);
 
 /** The style sheet puts the two side by side, unless the map needs the width. */
 export const mapAndChart = (map, chart) => html("div", { class: "beside" }, map, chart);
@@ -49,10 +58,13 @@ function tableCards(result, chosen) {
   const regions = result.regions.filter((region) => concerns(region.name));
   const ties = result.ties.filter((tie) => concerns(tie.from_region, tie.to_region));
   const tieNames = new Set(ties.map((tie) => tie.name));
-  const limits = result.binding_limits.filter((limit) => concerns(limit.region) || tieNames.has(limit.tie));
+  const limits = result.binding_limits.filter((limit) =>
+    concerns(limit.region) || tieNames.has(limit.tie)
+  );
   const units = priceUnits(result);
   return [
-    result.status !== "not_converged" && card("Binding limits", limitTable(limits, result), privacyNote(regions)),
+    result.status !== "not_converged" &&
+    card("Binding limits", limitTable(limits, result), privacyNote(regions)),
     ties.length > 0 && card("Ties", tieTable(ties, units)),
     card("Regions", regionTable(regions, result, units)),
   ];
@@ -65,7 +77,10 @@ function solvedView(result, chart) {
   const hint = note(invitation);
   function onChoice(name) {
     const all = button("Show all regions", () => map.choose(null), { class: "link" });
-    fill(hint, name === null ? invitation : [html("b", {}, name), " only, also in the tables. ", all]);
+    fill(
+      hint,
+      name === null ? invitation : [html("b", {}, name), " only, also in the tables. ", all],
+    );
     fill(tables, tableCards(result, name));
   }
   const map = regionMap(result, { units: priceUnits(result), onChoice });
@@ -73,7 +88,8 @@ function solvedView(result, chart) {
   return [mapAndChart(mapCard, chart), tables];
 }
 
-const noFlows = () => card("Flows between regions", note("This run ended without flows or prices."));
+const noFlows = () =>
+  card("Flows between regions", note("This run ended without flows or prices."));
 
 /** `standIn` gives the card that takes the map's place if the run has no flows. */
 export function resultView(result, standIn = noFlows) {
@@ -85,6 +101,7 @@ export function resultView(result, standIn = noFlows) {
     violations.length > 0 && card("Violations", violationTable(violations)),
     history.length > 0 && keyFigures(result),
     hasFlows(result) ? solvedView(result, chart) : mapAndChart(standIn(), chart),
-    history.length > 0 && html("details", { class: "card" }, html("summary", {}, "Iterations"), historyTable(history)),
+    history.length > 0 &&
+      html("details", { class: "card" }, html("summary", {}, "Iterations"), historyTable(history)),
   );
 }

@@ -2,7 +2,7 @@
 import { addressOf } from "./address.js";
 import { hasEnded, requestJson } from "./api.js";
 import { button, byId, html, note, refill } from "./dom.js";
-import { OBJECTIVES, counted, fixed, moment, shortId } from "./format.js";
+import { counted, fixed, moment, OBJECTIVES, shortId } from "./format.js";
 import { badge } from "./headline.js";
 
 const PAGE_RUNS = 10;
@@ -17,19 +17,23 @@ export async function readRuns() {
   do {
     const limit = Math.min(wanted - runs.length, LARGEST_PAGE);
     const query = new URLSearchParams({ limit, ...(cursor && { cursor }) });
-    const page = await requestJson(`runs?${query}`, { signal: AbortSignal.timeout(LIST_TIMEOUT_MS) });
+    const page = await requestJson(`runs?${query}`, {
+      signal: AbortSignal.timeout(LIST_TIMEOUT_MS),
+    });
     runs.push(...page.runs);
     cursor = page.next_cursor;
   } while (cursor && runs.length < wanted);
   return { runs, more: cursor !== null };
 }
 
-export const methodOf = ({ method, options }) => (method ?? options.method) + (options.warm_start ? ", warm" : "");
+const methodOf = ({ method, options }) =>
+  (method ?? options.method) + (options.warm_start ? ", warm" : "");
 
 function runEntry(run, shown, comparable) {
   const name = shortId(run.id);
   const current = run.id === shown.run || run.id === shown.compare;
-  const link = (label, href, more) => html("a", { href, "data-key": label + run.id, ...more }, label);
+  const link = (label, href, more) =>
+    html("a", { href, "data-key": label + run.id, ...more }, label);
   const { digits, unit } = OBJECTIVES[run.options.objective];
   return html(
     "li",
@@ -37,7 +41,11 @@ function runEntry(run, shown, comparable) {
     html(
       "div",
       { class: "row" },
-      html("b", { class: "grow" }, link(name, addressOf(run.id), { "aria-current": current && "true" })),
+      html(
+        "b",
+        { class: "grow" },
+        link(name, addressOf(run.id), { "aria-current": current && "true" }),
+      ),
       badge(run.status),
     ),
     html(
@@ -47,7 +55,7 @@ function runEntry(run, shown, comparable) {
       comparable && !current && hasEnded(run) &&
         link("Compare", addressOf(shown.run, run.id), { "aria-label": `Compare with ${name}` }),
     ),
-    note(`${methodOf(run)} · ${counted(run.iterations, "iteration")}`),
+    note(methodOf(run), hasEnded(run) && ` · ${counted(run.iterations, "iteration")}`),
     run.status === "optimal" && note(`${fixed(run.objective, digits)} ${unit}`),
   );
 }
@@ -61,7 +69,9 @@ export function showRuns({ runs, more }, shown, refresh) {
   }
   refill(
     byId("runs"),
-    runs.length ? html("ul", {}, runs.map((run) => runEntry(run, shown, comparable))) : note("None yet."),
+    runs.length
+      ? html("ul", {}, runs.map((run) => runEntry(run, shown, comparable)))
+      : note("None yet."),
     more && button("Older runs", older, { class: "link" }),
   );
 }

@@ -3,9 +3,9 @@ import { explain, hasEnded, readPersistently, request, runPath } from "./api.js"
 import { convergence } from "./convergence.js";
 import { button, byId, card, fill, html, note, refill } from "./dom.js";
 import { watchRun } from "./events.js";
-import { OBJECTIVES, duration, fixed, moment, shortId } from "./format.js";
+import { duration, fixed, moment, OBJECTIVES, shortId } from "./format.js";
 import { figures, headline } from "./headline.js";
-import { presentGrid } from "./health.js";
+import { outdatedWarning, presentGrid } from "./health.js";
 import { mapAndChart, resultView } from "./result-view.js";
 
 /** Iterations can come faster than anyone reads. */
@@ -13,7 +13,9 @@ const REDRAW_MS = 100;
 const LATEST_NOTICES = 20;
 
 export function runDetails({ created_at: created, options }) {
-  const start = options.warm_start ? `warm start from ${shortId(options.warm_start)}` : "cold start";
+  const start = options.warm_start
+    ? `warm start from ${shortId(options.warm_start)}`
+    : "cold start";
   return `${moment(created)} · ${options.method} · ${start}`;
 }
 
@@ -29,7 +31,8 @@ const cancel = (run) => request(`${runPath(run.id)}/cancel`, { method: "POST" })
 function runHeadline(run) {
   const problem = html("span", { class: "problem", role: "alert" });
   const [label, act] = hasEnded(run) ? ["Download result", download] : ["Cancel run", cancel];
-  const onclick = () => act(run).then(() => fill(problem), (error) => fill(problem, explain(error)));
+  const onclick = () =>
+    act(run).then(() => fill(problem), (error) => fill(problem, explain(error)));
   const actions = [problem, button(label, onclick, { class: "action", "data-key": "act" })];
   return headline(`Run ${shortId(run.id)}`, run, { details: runDetails(run), actions });
 }
@@ -39,7 +42,11 @@ function progressFigures(run, history) {
   const { name, unit, digits } = OBJECTIVES[run.options.objective];
   const elastic = last?.method === "elastic";
   return figures([
-    [elastic ? "Violation so far" : `${name} so far`, fixed(last?.objective, digits), elastic ? "MW" : unit],
+    [
+      elastic ? "Violation so far" : `${name} so far`,
+      fixed(last?.objective, digits),
+      elastic ? "MW" : unit,
+    ],
     ["Iterations", fixed(history.length, 0), last?.method],
     ["Solve time", duration(history.reduce((sum, { seconds }) => sum + seconds, 0))],
   ]);
@@ -48,7 +55,12 @@ function progressFigures(run, history) {
 /** Fill `frame` with the run, and keep it current until the run ends or `signal` aborts. */
 export async function showRun(frame, id, signal, onEnded) {
   let run = await readPersistently(runPath(id), signal);
-  const [head, log, progress, chart] = [html("div"), html("div", { hidden: true }), html("div"), html("div")];
+  const [head, log, progress, chart] = [
+    html("div"),
+    html("div", { hidden: true }),
+    html("div"),
+    html("div"),
+  ];
   const body = html("div", { class: "stack" });
   const [history, notices, live] = [[], [], !hasEnded(run)];
   let timer = null;
@@ -68,14 +80,18 @@ export async function showRun(frame, id, signal, onEnded) {
       fill(log, card("Notices", html("ul", {}, notices.slice(-LATEST_NOTICES)))).hidden = false;
     }
     if (!live) return; // a past run is replayed only for its notices
-    if (kind === "status") refill(head, runHeadline((run = data)));
+    if (kind === "status") refill(head, runHeadline(run = data));
     timer ??= setTimeout(drawProgress, REDRAW_MS);
   }
 
   fill(frame, fill(head, runHeadline(run)), log, body);
   if (live) {
     drawProgress();
-    fill(body, progress, html("div", { class: "live" }, mapAndChart(presentGrid(), card("Convergence", chart))));
+    fill(
+      body,
+      progress,
+      html("div", { class: "live" }, mapAndChart(presentGrid(), card("Convergence", chart))),
+    );
   }
   await watchRun(id, signal, onEvent);
   if (live) {
@@ -83,5 +99,5 @@ export async function showRun(frame, id, signal, onEnded) {
     onEnded();
   }
   const result = await readPersistently(`${runPath(id)}/result`, signal);
-  fill(body, resultView(result, presentGrid));
+  fill(body, outdatedWarning(result.regions), resultView(result, presentGrid));
 }

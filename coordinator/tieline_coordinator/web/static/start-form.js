@@ -1,5 +1,5 @@
 // The form that starts a run.
-import { Refusal, explain, requestJson } from "./api.js";
+import { explain, Refusal, requestJson } from "./api.js";
 import { byId, fill, html } from "./dom.js";
 import { moment, shortId } from "./format.js";
 
@@ -14,7 +14,9 @@ export function offerWarmStarts(runs) {
   const chosen = select.selectedOptions[0];
   const options = runs
     .filter(({ status }) => status === "optimal")
-    .map((run) => html("option", { value: run.id }, `${shortId(run.id)} · ${moment(run.created_at).slice(5, 16)}`));
+    .map((run) =>
+      html("option", { value: run.id }, `${shortId(run.id)} · ${moment(run.created_at).slice(-8)}`)
+    );
   if (chosen?.value && !options.some(({ value }) => value === chosen.value)) options.push(chosen);
   options.unshift(html("option", { value: "" }, "cold start"));
   const values = (list) => [...list].map(({ value }) => value).join(" ");
