@@ -40,10 +40,10 @@ services:
         - python
         - -S
         - -c
-        - import urllib.request as r; r.urlopen('http://127.0.0.1:8000/healthz')
+        - import socket; s = socket.create_connection(('127.0.0.1', 8000)); s.sendall(b'GET /healthz HTTP/1.0\r\nHost:localhost\r\n\r\n'); assert s.recv(99).split()[1] == b'200'
       interval: 5s
       timeout: 10s
-      start_period: 120s
+      start_period: 5m
     build:
       context: .
       args:
@@ -80,10 +80,10 @@ services:
         - python
         - -S
         - -c
-        - import urllib.request as r; r.urlopen('http://127.0.0.1:8000/healthz')
+        - import socket; s = socket.create_connection(('127.0.0.1', 8000)); s.sendall(b'GET /healthz HTTP/1.0\r\nHost:localhost\r\n\r\n'); assert s.recv(99).split()[1] == b'200'
       interval: 5s
       timeout: 10s
-      start_period: 120s
+      start_period: 5m
   agent-region-3:
     image: tieline:0.1.0
     pull_policy: never
@@ -116,10 +116,10 @@ services:
         - python
         - -S
         - -c
-        - import urllib.request as r; r.urlopen('http://127.0.0.1:8000/healthz')
+        - import socket; s = socket.create_connection(('127.0.0.1', 8000)); s.sendall(b'GET /healthz HTTP/1.0\r\nHost:localhost\r\n\r\n'); assert s.recv(99).split()[1] == b'200'
       interval: 5s
       timeout: 10s
-      start_period: 120s
+      start_period: 5m
   agent-region-4:
     image: tieline:0.1.0
     pull_policy: never
@@ -152,10 +152,10 @@ services:
         - python
         - -S
         - -c
-        - import urllib.request as r; r.urlopen('http://127.0.0.1:8000/healthz')
+        - import socket; s = socket.create_connection(('127.0.0.1', 8000)); s.sendall(b'GET /healthz HTTP/1.0\r\nHost:localhost\r\n\r\n'); assert s.recv(99).split()[1] == b'200'
       interval: 5s
       timeout: 10s
-      start_period: 120s
+      start_period: 5m
   coordinator:
     image: tieline:0.1.0
     pull_policy: never
@@ -213,10 +213,10 @@ services:
         - python
         - -S
         - -c
-        - import urllib.request as r; r.urlopen('http://127.0.0.1:8000/healthz')
+        - import socket; s = socket.create_connection(('127.0.0.1', 8000)); s.sendall(b'GET /healthz HTTP/1.0\r\nHost:localhost\r\n\r\n'); assert s.recv(99).split()[1] == b'200'
       interval: 5s
       timeout: 10s
-      start_period: 120s
+      start_period: 5m
   first-run:
     image: tieline:0.1.0
     pull_policy: never

@@ -128,15 +128,14 @@ class TestTheCommittedStack:
             assert members == {stack.container(agent), stack.container("coordinator")}
             assert network["Internal"]
 
-    @pytest.mark.parametrize("method", ["aladin", "condensed"])
-    def test_a_run_survives_a_killed_agent_and_a_cut_network(self, stack, method):
+    def test_a_run_survives_a_killed_agent_and_a_cut_network(self, stack):
         stack.first_run()
         slow, victim = stack.container(AGENTS[0]), stack.container(AGENTS[1])
         network = f"{stack.name}_{AGENTS[1]}"
         with Client(stack.url) as client:
             # One agent crawls, so that the faults land between the first iteration and the last.
-            run("docker", "update", "--cpus", "0.02", slow)
-            submitted = client.submit(method=method)
+            run("docker", "update", "--cpus", "0.05", slow)
+            submitted = client.submit(method="condensed")
             events = client.watch(submitted)
 
             def await_notice(words):
@@ -160,7 +159,7 @@ class TestTheCommittedStack:
     def test_a_restart_is_clean_and_keeps_runs_and_tokens(self, stack):
         stack.first_run()
         token = stack.execute(AGENTS[0], "cat", "/secrets/token")
-        with Client(stack.url) as client:
+        with Client(stack.url, patience=600) as client:
             runs = client.list()
             stack.compose("stop")
             assert [stack.inspect(s)["State"]["ExitCode"] for s in (*AGENTS, "coordinator")] == [

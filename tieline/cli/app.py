@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from tieline.cli import files, remote, services, solve
+from tieline.cli import files, remote, reproduce, services, solve
 from tieline.cli.groups import with_groups
 from tieline_shared import __version__
 
@@ -16,7 +16,7 @@ app = typer.Typer(
 )
 
 _SECTIONS = {
-    "On this machine": (solve.solve, files.check, files.split, files.extract),
+    "On this machine": (solve.solve, files.check, files.split, files.extract, reproduce.reproduce),
     "Services": (services.agent, services.coordinator),
     "With a running coordinator": (
         remote.submit,

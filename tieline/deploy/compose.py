@@ -98,14 +98,19 @@ def _first_run(stack: Stack) -> dict[str, Any]:
 
 
 def _long_lived() -> dict[str, Any]:
-    probe = f"import urllib.request as r; r.urlopen('http://127.0.0.1:{PORT}/healthz')"
+    # A bare socket: importing urllib every few seconds in every container would keep a core busy.
+    probe = (
+        f"import socket; s = socket.create_connection(('127.0.0.1', {PORT})); "
+        r"s.sendall(b'GET /healthz HTTP/1.0\r\nHost:localhost\r\n\r\n'); "
+        "assert s.recv(99).split()[1] == b'200'"
+    )
     return {
         "restart": "unless-stopped",
         "healthcheck": {
             "test": ["CMD", "python", "-S", "-c", probe],
             "interval": "5s",
             "timeout": "10s",
-            "start_period": "120s",
+            "start_period": "5m",
         },
     }
 
