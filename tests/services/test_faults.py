@@ -5,13 +5,26 @@ import os
 import shutil
 import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
+import httpx
 import pytest
 
 from benchmarks.chaos import KILLS, run_chaos
 from benchmarks.proxy import Call
-from benchmarks.stack import PATIENCE_SECONDS, running_stack, until
-from tests.support.services import Gate, at_step, events, halves, iterates, undisturbed
+from benchmarks.stack import PATIENCE_SECONDS, Process, running_stack, until
+from tests.support.services import (
+    Gate,
+    assert_problem,
+    at_step,
+    events,
+    halves,
+    iterates,
+    serve_with_endless_steps,
+    undisturbed,
+)
+from tieline_agent.settings import AgentSettings
 from tieline_shared.region_files import write_region
 
 MIDWAY = 9
@@ -233,6 +246,21 @@ def test_an_agent_stops_cleanly_on_sigterm_and_the_run_goes_on(stack):
     at_step(stack.proxies[0], MIDWAY, terminate)
     assert_undisturbed(stack, stack.submit(method="condensed"), "condensed")
     assert codes == [0]
+
+
+def test_sigterm_does_not_wait_for_a_long_step(tmp_path):
+    write_region(halves()[0], path := tmp_path / "region.json")
+    settings = AgentSettings(region_file=path, log_level="error")
+    with (
+        closing(Process(serve_with_endless_steps, settings)) as agent,
+        ThreadPoolExecutor() as pool,
+    ):
+        client = httpx.Client(base_url=f"{agent.url}/v1/runs/a", trust_env=False, timeout=60)
+        until(lambda: client.post("open", json={}).is_success)
+        waiting = pool.submit(client.post, "prepare", json={"step": 1})
+        assert client.post("prepare?wait=0.5", json={"step": 1}).status_code == 202
+        assert agent.stop(signal.SIGTERM) == 0
+        assert_problem(waiting.result(), 503, "busy")
 
 
 def test_chaos_in_short(tmp_path):

@@ -1,6 +1,7 @@
 """Services in threads of the test's process, and ways to interfere with runs."""
 
 import threading
+import time
 from contextlib import ExitStack, contextmanager
 from functools import cache
 
@@ -10,7 +11,8 @@ from benchmarks.proxy import Proxy
 from benchmarks.stack import PATIENCE_SECONDS, Stack
 from tieline.local import solve_in_process
 from tieline.problem import load_problem
-from tieline_agent.service import AgentService
+from tieline_agent.numerics.session import Session
+from tieline_agent.service import AgentService, serve
 from tieline_agent.settings import AgentSettings
 from tieline_coordinator.http_agent import HttpAgent
 from tieline_coordinator.service import CoordinatorService
@@ -84,6 +86,12 @@ def stack_in_threads(folder, regions=None, agent=lambda region: {}, **settings):
         urls = [proxy.url for proxy in proxies]
         coordinator = stack.enter_context(coordinator_in_thread(folder, urls, **settings))
         yield Stack(agents, proxies, coordinator, coordinator.client)
+
+
+def serve_with_endless_steps(settings):
+    """For a process of its own."""
+    Session.handle = lambda *_: time.sleep(10 * PATIENCE_SECONDS)
+    serve(settings)
 
 
 def http_agent(url, token=None, **settings):

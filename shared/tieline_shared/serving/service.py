@@ -1,5 +1,6 @@
 """A service's frame: its app with the routes that both have, its start and its end."""
 
+import gc
 import logging
 import os
 import socket
@@ -91,13 +92,16 @@ class Service:
         self._add_common_routes()
         host, port = self.socket.getsockname()[:2]
         log.info("listening", service=self.title, host=host, port=port, version=__version__)
+        whole_process = threading.current_thread() is threading.main_thread()
+        if whole_process:
+            gc.freeze()  # or each full collection would walk all that the imports made
         self.start_work()
         try:
             self._server.run([self.socket])
         finally:
             idle = self.end_work()
         log.info("stopped", service=self.title)
-        if not idle and threading.current_thread() is threading.main_thread():
+        if whole_process and not idle:
             # Native solvers cannot be interrupted, and all that matters is on disk.
             logging.shutdown()
             os._exit(0)
