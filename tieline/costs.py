@@ -24,7 +24,7 @@ def is_convex(cost: Cost | None, rounding: float = 1e-4) -> bool:
     slack = rounding * (max(heights) - min(heights))
     triples = zip(cost.points, cost.points[1:], cost.points[2:], strict=False)
     return all(
-        y0 + (y1 - y0) / (x1 - x0) * (x2 - x0) <= y2 + slack
+        (y1 - y0) * (x2 - x0) <= (y2 + slack - y0) * (x1 - x0)
         for (x0, y0), (x1, y1), (x2, y2) in triples
     )
 

@@ -4,7 +4,7 @@ Values are checked only on equipment in service: a spare row may hold anything u
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 from tieline_shared.errors import Fault
@@ -23,6 +23,9 @@ from tieline_shared.region import (
 MAX_NAME_LENGTH = 100
 MAX_BUS_ID = 2**53
 """Beyond this, neither MATLAB nor JavaScript tells neighbouring integers apart."""
+MAX_MAGNITUDE = 1e15
+"""No quantity of a real grid is this large, or this many times smaller than 1 where it divides.
+Limits are exempt, since files write 1e30 or 1e99 for none."""
 
 _Findings = Iterator[tuple[str, str]]
 """Pairs of field and message."""
@@ -48,6 +51,8 @@ _RANGES = {
 def region_faults(region: Region) -> list[Fault]:
     """Everything that is wrong with a region, by table and row."""
     faults = [Fault(message, field="name") for message in name_faults(region.name)]
+    if not 1 / MAX_MAGNITUDE <= region.base_mva <= MAX_MAGNITUDE:
+        faults.append(Fault(f"{region.base_mva:g} is out of range", field="base_mva"))
     live = {bus.id: bus.in_service for bus in region.buses}
     if not any(live.values()):
         faults.append(Fault("no bus is in service", table="buses"))
@@ -62,8 +67,9 @@ def name_faults(name: str) -> list[str]:
     """Why a region or a tie cannot have this name."""
     if not 0 < len(name) <= MAX_NAME_LENGTH:
         return [f"a name has 1 to {MAX_NAME_LENGTH} characters"]
-    if not name.isprintable() or name != name.strip():
-        return [f"the name {name!r} has control characters, or spaces at an end"]
+    joiners_aside = name.replace("\u200c", "").replace("\u200d", "")  # some scripts need them
+    if not joiners_aside.isprintable() or name != name.strip():
+        return [f"the name {name!r} has control characters or outer spaces, or is not in UTF-8"]
     return []
 
 
@@ -94,7 +100,14 @@ def _table_faults(table: str, items: Sequence[Any], live: dict[int, bool]) -> It
             yield Fault(message, table=table, row=row_number(item, index), field=field)
 
 
+def _too_large(item: Equipment, *fields: str) -> _Findings:
+    for field in fields:
+        if abs(value := getattr(item, field) or 0) > MAX_MAGNITUDE:
+            yield field, f"{value:g} is out of range"
+
+
 def _bus(bus: Bus) -> _Findings:
+    yield from _too_large(bus, "load_p_mw", "load_q_mvar", "shunt_p_mw", "shunt_q_mvar")
     if bus.min_vm_pu < 0:
         yield "min_vm_pu", f"a voltage limit cannot be negative, but is {bus.min_vm_pu:g}"
     if bus.max_vm_pu is not None and bus.max_vm_pu <= 0:
@@ -109,7 +122,12 @@ def _generator(generator: Generator) -> _Findings:
 
 
 def _cost(field: str, cost: Cost | None) -> _Findings:
-    if isinstance(cost, PiecewiseCost):
+    if cost is None:
+        return
+    values = chain(*cost.points) if isinstance(cost, PiecewiseCost) else cost.coefficients
+    if (largest := max(map(abs, values), default=0)) > MAX_MAGNITUDE:
+        yield field, f"{largest:g} is out of range"
+    elif isinstance(cost, PiecewiseCost):
         for (left, _), (right, _) in pairwise(cost.points):
             if right <= left:
                 yield field, f"the points' powers must rise, but {right:g} follows {left:g}"
@@ -117,16 +135,18 @@ def _cost(field: str, cost: Cost | None) -> _Findings:
 
 
 def _ac_link(link: AcLink) -> _Findings:
-    if link.r_pu == link.x_pu == 0:
+    yield from _too_large(link, "r_pu", "x_pu", "b_pu", "tap_ratio", "shift_degree")
+    if abs(link.r_pu) + abs(link.x_pu) < 1 / MAX_MAGNITUDE:
         yield "x_pu", "the impedance is zero; join the two buses, or give it a small reactance"
-    if link.tap_ratio <= 0:
+    if link.tap_ratio < 1 / MAX_MAGNITUDE:
         yield "tap_ratio", f"the tap ratio must be above 0, but is {link.tap_ratio:g}"
     if link.rate_mva is not None and link.rate_mva <= 0:
         yield "rate_mva", f"a rating must be above 0, but is {link.rate_mva:g}"
 
 
 def _dc_link(link: DcLink) -> _Findings:
-    if link.loss_per_mw >= 1:
+    yield from _too_large(link, "loss_mw")
+    if abs(link.loss_per_mw) >= 1:
         yield "loss_per_mw", f"the loss is a fraction below 1, not {link.loss_per_mw:g}"
     yield from _cost("cost_p", link.cost_p)
 

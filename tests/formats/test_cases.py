@@ -39,6 +39,13 @@ def test_other_spellings_of_the_plain_case(name):
         np.testing.assert_allclose(tables[table][:, :columns], expected, rtol=1e-14)
 
 
+def test_names_may_be_set_one_by_one(tmp_path):
+    case = changed(
+        tmp_path, "mpc.bus_name = cell(8, 1); mpc.bus_name{2} = 'B'; a = struct('b', 1);"
+    )
+    assert [bus.name for bus in case.grid.buses[:3]] == [None, "B", None]
+
+
 def test_names_keep_their_punctuation():
     names = [bus.name for bus in load_case(CASES / "expressions.m").grid.buses]
     assert names[:5] == ["Süd 50%", "West; A", "O'Hara", "[Nord]", "=1+1"]
@@ -153,6 +160,7 @@ def test_all_faults_come_at_once(tmp_path):
         ("mpc.softlims.RATE_A.cost = 100;", "soft limits"),
         ("mpc.version = '3';", "versions 1 and 2"),
         ("mpc.baseMVA = 0;", "baseMVA"),
+        ("mpc.bus(2, QD) = 1e300;", "bus, row 2, QD: 1e+300 is out of range"),
         ("mpc.bus(:, 13) = [];", "needs 13"),
         ("mpc.gencost(4, :) = [];", "needs 4 or 8"),
     ],

@@ -6,6 +6,7 @@ import sys
 
 import pandapower as pp
 import pytest
+from scipy.sparse import csr_matrix
 
 from tests.support.formats import refusal, saved
 from tieline import solve
@@ -53,10 +54,12 @@ def net(original):
     return copy.deepcopy(original)
 
 
-@pytest.mark.parametrize("method", ["central", "auto"])
-def test_the_answer_is_pandapowers(net, method, tmp_path):
+@pytest.mark.parametrize("method", ["central", "condensed"])
+def test_the_answer_is_pandapowers(net, method, tmp_path, monkeypatch):
     result = solve(net, method=method, partition="zone", in_process=True, out=tmp_path)
     net.ext_grid.index, net.poly_cost.loc[0, "element"] = [0], 0  # runopp takes no other index
+    # Its limits on MVA use an attribute that SciPy has dropped.
+    monkeypatch.setattr(csr_matrix, "H", property(lambda m: m.conj().T), raising=False)
     pp.runopp(net, OPF_FLOW_LIM=0, numba=False)
     assert result.objective == pytest.approx(net.res_cost, rel=1e-5)
     voltages = {bus.id: bus.vm_pu for bus in result.buses}

@@ -50,8 +50,9 @@ def test_the_papers_partitions_have_its_tie_counts(name, regions, ties):
         table("{},{}\n", "bus,region\n").encode("utf-16"),
         table("{},{}\n").encode("utf-8-sig"),
         table("{};{}\n").encode("cp1252"),
+        table("{};{}\n").encode().replace("ü".encode(), b"\xfc", 1),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_tables_as_spreadsheets_write_them(tmp_path, text):
     assert members(from_table(tmp_path, text)) == {"North": [1, 2, 3, 4], "Süd West": [5, 6, 7, 8]}
@@ -63,7 +64,7 @@ def test_numbered_regions_may_have_decimals(tmp_path):
 
 
 def test_a_tables_faults_come_at_once(tmp_path):
-    error = refusal(from_table, tmp_path, "bus,region\n1,a\n1,b\n99,a\nx,a\n2,\n3.5,a\n4,A\n")
+    error = refusal(from_table, tmp_path, "bus,region\n1,a\n1,b\n99,a\nx,a\n2,\n3.5,a\n4,A.\n")
     assert [(fault.row, fault.field) for fault in error.faults] == [
         *((3, "bus"), (4, "bus"), (5, "bus"), (6, "region"), (7, "bus"), (8, "region")),
         (None, None),

@@ -18,17 +18,22 @@ NO_RATING_MVA = 1e10
 _Row = dict[str, Any]
 
 _SOURCES = {
-    "buses": ("bus", {"id": "BUS_I", "min_vm_pu": "VMIN", "max_vm_pu": "VMAX"}),
+    "buses": (
+        "bus",
+        {"id": "BUS_I", "min_vm_pu": "VMIN", "max_vm_pu": "VMAX", "load_p_mw": "PD"}
+        | {"load_q_mvar": "QD", "shunt_p_mw": "GS", "shunt_q_mvar": "BS"},
+    ),
     "generators": ("gen", {"bus": "GEN_BUS", "min_p_mw": "PMIN", "min_q_mvar": "QMIN"}),
     "branches": (
         "branch",
         {"from_bus": "F_BUS", "to_bus": "T_BUS", "x_pu": "BR_X", "tap_ratio": "TAP"}
-        | {"rate_mva": "RATE_A", "min_angle_degree": "ANGMIN"},
+        | {"rate_mva": "RATE_A", "min_angle_degree": "ANGMIN", "shift_degree": "SHIFT"}
+        | {"r_pu": "BR_R", "b_pu": "BR_B"},
     ),
     "dc_lines": (
         "dcline",
         {"from_bus": "F_BUS", "to_bus": "T_BUS", "min_p_mw": "PMIN", "loss_per_mw": "LOSS1"}
-        | {"min_q_from_mvar": "QMINF", "min_q_to_mvar": "QMINT"},
+        | {"min_q_from_mvar": "QMINF", "min_q_to_mvar": "QMINT", "loss_mw": "LOSS0"},
     ),
 }
 """Where the fields that the region checks can blame stand in a case."""
@@ -63,7 +68,7 @@ def grid_of(matrices: Matrices, name: str, faults: list[Fault]) -> Region | None
 
 def _in_case_terms(fault: Fault, generators: int) -> Fault:
     if fault.table is None:
-        return fault
+        return replace(fault, field="baseMVA") if fault.field == "base_mva" else fault
     table, columns = _SOURCES[fault.table]
     if fault.row and fault.field in ("cost_p", "cost_q"):
         row = fault.row + (generators if fault.field == "cost_q" else 0)

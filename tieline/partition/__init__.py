@@ -1,5 +1,6 @@
 """Which bus belongs to which region."""
 
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -35,12 +36,12 @@ def checked_count(grid: Region, count: int | None) -> int:
     buses = sum(bus.in_service for bus in grid.buses)
     if count is None:
         return min(buses, 2 if buses < 50 else 4 if buses < 20_000 else 8)
-    if not 1 <= count <= buses:
+    if count not in range(1, buses + 1):
         raise InputError(
             f"{grid.name} has {buses} buses in service, so it makes 1 to {buses} regions, "
             f"not {count}"
         )
-    return count
+    return int(count)
 
 
 def named_partition(case: Case, choice: str | Path) -> Partition:
@@ -54,7 +55,7 @@ def named_partition(case: Case, choice: str | Path) -> Partition:
                 f"Split {case.name} by area, by zone, by a CSV file or into a number of regions."
             )
         choice = paper_partition_path(case.bundled)
-    if not Path(choice).exists():
+    if not os.path.exists(choice):  # noqa: PTH110, since Path.exists raises on impossible names
         raise InputError(f"{choice}: no such file. A partition is paper, area, zone or a CSV file.")
     return completed(case.grid, read_partition(Path(choice), case.grid, case.added_buses))
 

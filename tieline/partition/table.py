@@ -1,6 +1,7 @@
 """A partition from a CSV table of bus and region."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 from pathlib import Path
 
@@ -30,7 +31,8 @@ def read_partition(path: Path, grid: Region, optional: Collection[int] = ()) -> 
         name = re.sub(r"^(\d+)[.,]0+$", r"\1", line.cell(region_column))
         for message in name_faults(name) if name else ["the region is missing"]:
             fault(line, "region", message)
-        if (usual := spellings.setdefault(name.casefold(), name)) != name:
+        loosely = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
+        if (usual := spellings.setdefault(loosely, name)) != name:
             fault(line, "region", f"{name!r} is also spelled {usual!r}; use one spelling")
         try:
             bus = bus_in(line.cell(bus_column), known)

@@ -16,6 +16,8 @@ MAX_NESTING = 32
 """Of brackets, signs and `if` blocks. Public cases need 5."""
 MAX_WORK = 300_000_000
 """Numbers computed or copied by all statements together."""
+_WORK_PER_ITEM = 5
+"""Copying an item of a struct or cell array takes as long as this many numbers."""
 
 _LEVELS = ("||", "&&", "|", "&", "== ~= != < <= > >=", ":", "+ -", "* / .* ./", "~ !", "^ .^")
 _PRECEDENCE = {symbol: level for level, row in enumerate(_LEVELS) for symbol in row.split()}
@@ -38,7 +40,10 @@ class Expressions:
 
     def spend(self, value: Any) -> Any:
         """Count a value towards the limit on work."""
-        self._work += len(value) if isinstance(value, dict) else math.prod(values.shape_of(value))
+        if isinstance(value, dict | list):
+            self._work += _WORK_PER_ITEM * len(value)
+        elif not isinstance(value, values.Opaque):
+            self._work += math.prod(values.shape_of(value))
         if self._work > MAX_WORK:
             raise MatlabError(f"the statements exceed the limit of {MAX_WORK:,} operations")
         return value

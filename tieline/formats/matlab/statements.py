@@ -130,7 +130,7 @@ class Statements:
         path = [scanner.name()]
         while len(path) < MAX_NESTING and scanner.accept("."):
             path.append(scanner.name())
-        if scanner.token.text not in ("=", "(") or not scanner.equals_on_line():
+        if scanner.token.text not in ("=", "(", "{") or not scanner.equals_on_line():
             return False
         self.target = path[-1]
         owner = self.variables
@@ -141,6 +141,13 @@ class Statements:
             owner[field] = expressions.spend(dict(inner) if isinstance(inner, dict) else {})
             owner = owner[field]
         old: Any = owner.get(path[-1], np.zeros((0, 0)))
+        if scanner.accept("{"):
+            index = expressions.expression()
+            scanner.expect("}")
+            scanner.expect("=")
+            cells = values.with_cell(old, index, expressions.expression())
+            owner[path[-1]] = expressions.spend(cells)
+            return True
         subscripts = expressions.subscripts(old) if scanner.token.text == "(" else None
         scanner.expect("=")
         literal = scanner.token.text == "["

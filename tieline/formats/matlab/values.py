@@ -248,6 +248,25 @@ def _sparse(*arguments: object) -> Opaque:
     return Opaque(tuple(int(single(size)) for size in sizes) or (1, 1))
 
 
+def _struct(*arguments: Any) -> dict[str, Any]:
+    if len(arguments) % 2 or not all(isinstance(name, str) for name in arguments[::2]):
+        raise MatlabError("struct takes pairs of name and value")
+    return dict(zip(arguments[::2], arguments[1::2], strict=True))
+
+
+def _cell(rows: object, columns: object) -> list[str]:
+    return [""] * math.prod(checked_shape(single(rows), single(columns)))
+
+
+def with_cell(cells: object, index: object, value: object) -> list[Any]:
+    """The cell array after cells{index} = value."""
+    items = list(cells) if isinstance(cells, list) else []
+    (position,) = _positions(scalar(single(index)), len(items), may_grow=True)
+    items += [""] * (position + 1 - len(items))
+    items[position] = value
+    return items
+
+
 _AS_IN_NUMPY = (
     *("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "acos", "asin", "atan"),
     *("floor", "ceil", "sign", "isinf", "isnan", "isfinite", "deg2rad", "rad2deg"),
@@ -274,6 +293,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "isempty": lambda value: np.array([[0 in shape_of(value)]]),
     "repmat": _repmat,
     "sparse": _sparse,
-    "struct": dict,
+    "struct": _struct,
+    "cell": _cell,
 }
 """All that a file can call."""
