@@ -1,7 +1,5 @@
 """The agent's half of barrier ALADIN: the bounds, their multipliers, and the line along a step."""
 
-import os
-
 import numpy as np
 
 from tieline_agent.numerics.newton import NewtonSystem
@@ -13,6 +11,8 @@ from tieline_shared.wire.condensed import Condense, Condensed, Direction, Recove
 
 RELAXATION = 1e-8
 """Bounds are widened by this, as IPOPT's are, so that every problem has an interior."""
+MAX_MARGIN = 0.1
+"""The start keeps this share of a range, of 1 p.u. at most, from each bound."""
 MULTIPLIER_SPREAD = 1e10
 """A bound's multiplier stays within this factor of its central value τ/distance."""
 
@@ -53,7 +53,7 @@ class Barrier:
         """Keep τ/(gradient) from a bound that the gradient presses on, and a margin from others."""
         model, at = self._model, self._variables
         width = np.minimum(model.upper - model.lower + 2 * RELAXATION, 1.0)[at]
-        margin = min(float(os.environ.get("PUSH", 0.1)), self._barrier**0.5) * width
+        margin = min(MAX_MARGIN, self._barrier**0.5) * width
         pressure = np.maximum(self._signs * start.gradient[at], 1e-300) * start.multipliers.any()
         margin = np.minimum(margin, self._barrier / np.maximum(pressure, 1e-100))
         shortfall = np.maximum(margin - self._distances(start.x), 0.0)
@@ -65,25 +65,14 @@ class Barrier:
     def _spread(self, per_bound: Floats) -> Floats:
         return add_up(self._variables, per_bound, self._model.equations.n)
 
-    def _reset_slacks(self, point: Point) -> None:
-        """Give a slack its limit's true value, unless that is much nearer to a bound.
-
-        Otherwise the curvature of limits that are far from binding counts as infeasibility.
-        """
-        model, h = self._model, point.values[1]
-        slack, error = point.x[model.slacks], h[model.limit_rows]
-        lower, upper = model.lower[model.slacks], model.upper[model.slacks]
-        room = np.where(error > 0, upper - slack, slack - lower)
-        change = error * (np.abs(error) < room / 2)
-        point.x[model.slacks] += change
-        h[model.limit_rows] -= change
-
     def _move(self, primal: float, dual: float) -> None:
         """Go to a point on the line, and set up the Newton system there."""
         model = self._model
         (x, multipliers, z), (dx, d_multipliers, dz) = self._origin, self._direction
         self.point = point = Point(model, x + primal * dx, multipliers + primal * d_multipliers)
-        self._reset_slacks(point)
+        harmless = point.harmless_errors()
+        point.x[model.slacks] += harmless
+        point.values[1][model.limit_rows] -= harmless
         self._distance = distance = np.maximum(self._distances(point.x), 1e-16)
         central = self._barrier / distance
         self._z = np.clip(z + dual * dz, central / MULTIPLIER_SPREAD, central * MULTIPLIER_SPREAD)
@@ -114,7 +103,6 @@ class Barrier:
                 (matrix, excess), vectors, self._condensed = found, reduced, True
         return Condensed(
             residuals=residuals,
-            violation=float(np.abs(self.point.values[1]).sum()),
             log_distance=float(np.log(self._distance).sum()),
             complementarity=float(self._distance @ self._z),
             singular=not self._condensed,

@@ -11,8 +11,6 @@ Each limit c(x) − s = 0 is eliminated with its slack before factoring. Their r
 dκ = w·(J·dx + h + r_s/Σ_s), and H gains Jᵀ·w·J.
 """
 
-import os
-
 import numpy as np
 
 from tieline_agent.numerics.factor import Factor
@@ -21,9 +19,10 @@ from tieline_agent.numerics.point import Point
 from tieline_shared.sparsity import Pattern, add_up
 from tieline_shared.wire.arrays import Floats, Ints
 
-PRIMAL_REGULARISATION = float(os.environ.get("EP", 1e-6))
-DUAL_REGULARISATION = float(os.environ.get("ED", 1e-11))
-STRONG_ROW = float(os.environ.get("SR", 100))
+PRIMAL_REGULARISATION = 1e-6
+DUAL_REGULARISATION = 1e-11
+"""The factorisation does not pivot. With 100 times more, degenerate grids stall short of 1e-6."""
+STRONG_ROW = 100.0
 """ε grows with the square of a row's size beyond this, to bound the growth in the factors."""
 
 

@@ -66,6 +66,19 @@ class Point:
         active = self.room < np.minimum(np.abs(self.gradient), 1e-3)
         return np.where(active, -self.gradient, 0.0)
 
+    def harmless_errors(self) -> Floats:
+        """The errors c(x) − s of the limits whose slack could absorb them with room to spare.
+
+        They come from the curvature of limits that do not bind, and are no infeasibility.
+        """
+        model = self.model
+        slack, error = self.x[model.slacks], self.values[1][model.limit_rows]
+        lower, upper = model.lower[model.slacks], model.upper[model.slacks]
+        harmless: Floats = error * (
+            np.abs(error) < np.where(error > 0, upper - slack, slack - lower) / 2
+        )
+        return harmless
+
     @cached_property
     def residuals(self) -> Residuals:
         """This region's part of the certificate. It does not depend on the method.
@@ -73,7 +86,8 @@ class Point:
         Each gradient entry r is charged |r|·min(1, room/NEAR_BOUND): stationarity far from a
         bound, and complementarity near one.
         """
-        model, (f, h) = self.model, self.values
+        model, f, h = self.model, self.values[0], self.values[1].copy()
+        h[model.limit_rows] -= self.harmless_errors()
         unexplained = np.abs(self.gradient) * np.minimum(self.room, NEAR_BOUND)
         unexplained[model.boundary] = 0.0
         outside = np.maximum(model.lower - self.x, self.x - model.upper).max(initial=0.0)
@@ -84,6 +98,7 @@ class Point:
         return Residuals(
             objective=f,
             primal=max(largest(h), float(outside)),
+            violation=float(np.abs(h).sum()),
             dual=largest(unexplained) / NEAR_BOUND,
             gap=float(gap),
             price=float(np.abs(prices).sum() / max(len(prices), 1)),

@@ -34,6 +34,8 @@ class Assessment:
     primal: float
     imbalance: float
     """Bounds the power mismatch on the uncut grid."""
+    violation: float
+    """The sum over all equations, consensus included."""
     dual: float
     gap: float
     """Scaled like the objective."""
@@ -72,6 +74,7 @@ def assess(
         consensus=largest(mismatch),
         primal=primal,
         imbalance=max(primal, largest(mismatch * boundary.power_per_mismatch)) * base_ratio,
+        violation=sum(region.violation for region in regions) + float(np.abs(mismatch).sum()),
         dual=dual / max(price_scale, *(region.price for region in regions)),
         gap=sum(r.gap for r in regions) + abs(float(boundary.multipliers(gradients) @ mismatch)),
         allowed_gap=GAP_TOLERANCE * max(abs(objective), SMALL_OBJECTIVE * price_scale),

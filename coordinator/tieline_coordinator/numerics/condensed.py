@@ -63,12 +63,8 @@ class _Coordination:
         run = self._run
         replies = run.team.ask_all(request)
         assessment = run.assess([reply.residuals for reply in replies])
-        mismatch = run.boundary.mismatch([reply.residuals.boundary for reply in replies])
-        merit = Merit(
-            objective=assessment.objective,
-            violation=sum(reply.violation for reply in replies) + float(np.abs(mismatch).sum()),
-            log_distance=sum(reply.log_distance for reply in replies),
-        )
+        log_distance = sum(reply.log_distance for reply in replies)
+        merit = Merit(assessment.objective, assessment.violation, log_distance)
         return _Trial(request, replies, assessment, merit)
 
     def search(self, longest: Condense, line: LineFilter) -> _Trial:

@@ -7,6 +7,7 @@ It need not be convex: IPOPT's inertia correction regularises it. The slack is s
 t = μ·s, which keeps the problem well scaled however large μ is.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ from tieline_coordinator.numerics.stacked import Stacked
 from tieline_shared.ipopt import Ipopt
 from tieline_shared.sparsity import Pattern, add_up
 from tieline_shared.wire.arrays import Floats
+from tieline_shared.wire.sparse import Sensitivities
 
 _OPTIONS = {
     "tol": 1e-9,
@@ -34,6 +36,12 @@ class Linearisation:
     gradient: Floats
     jacobian: Floats
     hessian: Floats
+
+    @staticmethod
+    def of(stacked: Stacked, replies: Sequence[Sensitivities]) -> "Linearisation":
+        """From the regions' replies."""
+        parts = (stacked.point, stacked.gradient, stacked.jacobian, stacked.hessian)
+        return Linearisation(*(part(replies) for part in parts))
 
 
 @dataclass(frozen=True)
@@ -85,12 +93,13 @@ class ConsensusQP:
         )
         self._solver = Ipopt(self._constraints, self._hessian, _OPTIONS)
 
-    def solve(self, at: Linearisation, prices: Floats, mu: float, damping: Floats) -> Step | None:
-        """The step from `at`, or None if IPOPT finds none. `damping` is the diagonal δ."""
+    def solve(self, at: Linearisation, prices: Floats, mu: float, damping: float) -> Step | None:
+        """The step from `at`, or None if IPOPT finds none. `damping` is δ."""
         stacked, give = self._stacked, np.full(len(prices), 1 / mu)
+        diagonal = np.r_[np.full(stacked.n, damping), give]
         program = _Quadratic(
             self._hessian,
-            add_up(self._hessian_places, np.r_[at.hessian, damping, give], self._hessian.size),
+            add_up(self._hessian_places, np.r_[at.hessian, diagonal], self._hessian.size),
             np.r_[at.gradient, prices / mu],
             self._constraints,
             add_up(
@@ -104,7 +113,6 @@ class ConsensusQP:
         lower = np.r_[np.minimum(stacked.lower - at.x, 0), -free]
         upper = np.r_[np.maximum(stacked.upper - at.x, 0), free]
         solution = self._solver.solve(program, np.zeros(len(lower)), lower, upper)
-        self.last = solution
         if not solution.solved:
             return None
         return Step(solution.x[: stacked.n], *np.split(solution.multipliers, [stacked.m]))

@@ -131,7 +131,6 @@ def _solve(run: Run, solvers: Mapping[Method, Solver], result: Result) -> tuple[
 
     if solver.elastic is None or not succeeds("elastic", solver.elastic, "cold"):
         return "not_converged", reasons
-    assert run.latest is not None
     if run.latest.objective - 2 * run.latest.gap > INFEASIBLE_FROM * PRICE_SCALE:
         return "infeasible", reasons
     reasons.append("An elastic solve found the grid feasible.")

@@ -44,7 +44,8 @@ class Run:
         self.team, self.regions, self.options = team, regions, options
         self._on_iteration = on_iteration
         self.history: list[Iteration] = []
-        self.latest: Assessment | None = None
+        self.latest: Assessment
+        """Of the agents' current point, from `start` on."""
         self.stage = ""
         """The name under which iterations are recorded."""
         self._recorded = team.seconds.model_copy()

@@ -31,8 +31,6 @@ class Condensed(Reply):
     """The region's Newton system with its interior eliminated: S·u = vector + τ·centring."""
 
     residuals: Residuals
-    violation: float = Field(ge=0)
-    """‖h‖₁."""
     log_distance: float
     """Σ ln(distance to bound)."""
     complementarity: float = Field(ge=0)

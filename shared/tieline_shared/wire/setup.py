@@ -23,6 +23,8 @@ class Residuals(Output):
     """Scaled."""
     primal: float = Field(ge=0)
     """Largest violation of an equation or bound."""
+    violation: float = Field(ge=0)
+    """‖h‖₁."""
     dual: float = Field(ge=0)
     """Largest interior entry of the Lagrangian's gradient that no nearby bound explains."""
     gap: float = Field(ge=0)
