@@ -64,7 +64,7 @@ class Parameters(Input):
     """For `paper`. Without it, the exact Hessian enters the QP as it is."""
     eigenvalue_floor: Weight = 1e-4
     """For `paper`: the least eigenvalue after flipping."""
-    bfgs_start: Weight = 10.0
+    bfgs_start: Weight = 30.0
     """For `paper-bfgs`: each block starts as this times Σ."""
     bfgs_damping: Fraction = 0.2
     """For `paper-bfgs`: Powell's threshold."""
@@ -123,7 +123,6 @@ _USED = {
 _ONLY_WITH: dict[str, tuple[str, object]] = {
     "zeta": ("local_solve", "inexact"),
     "qp_bounds": ("local_solve", "exact"),
-    "active_tolerance": ("qp_bounds", False),
     "eigenvalue_floor": ("flip_eigenvalues", True),
     "merit_decrease": ("line_search", True),
     "merit_consensus": ("line_search", True),

@@ -77,7 +77,7 @@ EXPERIMENTS = (
     ),
     Experiment(
         "case300",
-        Grid("case300"),
+        Grid("case300", unit_reference=False),
         {
             "admm": _printed(216, 0.23, 244, 32.40),
             "paper": _printed(26, 4.26e-5, 129664, 14, 955652),
@@ -87,8 +87,8 @@ EXPERIMENTS = (
 
 DIFFERENCES = (
     "The paper's data were not published. Ours are MATPOWER's case5, case30, case57, case118 and "
-    "case300, with the paper's partitions and its v = 1 at the reference bus. Its 30-bus grid may "
-    "be case_ieee30 instead.",
+    "case300, with the paper's partitions and its v = 1 at the reference bus, except in "
+    "case300, for which IPOPT then finds no solution. Its 30-bus grid may be case_ieee30 instead.",
     "The paper's network has series admittances only. Ours keeps shunts, charging and taps, "
     "without which IPOPT finds case57 and case300 infeasible.",
     "As in the paper, there are no line limits, except in case5-limits: 240 MVA on line 1–2 and "
@@ -96,8 +96,8 @@ DIFFERENCES = (
     "The paper's 5-bus costs are unknown, and strictly convex. We add 0.1 per MW²h to each of "
     "MATPOWER's linear costs.",
     "The paper's ADMM figures for 30 to 300 buses are from Erseghe's tuned runs. Ours is plain "
-    "consensus ADMM with one ρ per grid from a sweep. It agrees on θ, v, p and q, and sends 8 floats "
-    "per tie and a few scalars, where the paper counts 4 per tie.",
+    "consensus ADMM with one ρ per grid from a sweep. It agrees on θ, v, p and q, and sends 8 "
+    "floats per tie and a few scalars, where the paper counts 4 per tie.",
     "Counts marked ~ are not in the paper's tables. It gives the 5-bus counts roughly (13 stands "
     "for 3 to 5 times fewer than 50), and those of BFGS follow from its totals of floats.",
     "The default method minimises the cost without γ, and is measured against that optimum.",

@@ -2,6 +2,8 @@
 
 from typing import Any, Literal
 
+from pydantic import Field
+
 from tieline_shared.options import Method
 from tieline_shared.results import Status
 from tieline_shared.schema import Output
@@ -12,13 +14,13 @@ TOLERANCE = 1e-4
 class Measures(Output):
     """The paper's four measures, with an entry for each iteration."""
 
-    consensus: list[float] = []
+    consensus: list[float] = Field(default_factory=list)
     """‖Ax‖∞."""
-    distance: list[float] = []
+    distance: list[float] = Field(default_factory=list)
     """‖x − x*‖∞, over θ, v, p and q of all buses, in p.u. and radians."""
-    dual: list[float] = []
+    dual: list[float] = Field(default_factory=list)
     """The dual residual, relative to the largest marginal cost, as in a run's history."""
-    gap: list[float] = []
+    gap: list[float] = Field(default_factory=list)
     """|f(x) − f(x*)|/f(x*), where f has the γ term."""
 
 
@@ -27,7 +29,7 @@ class Course(Output):
 
     name: str
     limit: float | None
-    values: list[float] = []
+    values: list[float] = Field(default_factory=list)
 
 
 class Trial(Output):
@@ -55,8 +57,8 @@ class Trial(Output):
     """`iterations` times the processor time on the critical path of the slowest of them."""
     critical_path_seconds: float | None
     measures: Measures
-    generators_mw: list[Course] = []
-    flows_mva: list[Course] = []
+    generators_mw: list[Course] = Field(default_factory=list)
+    flows_mva: list[Course] = Field(default_factory=list)
 
 
 class Quoted(Output):

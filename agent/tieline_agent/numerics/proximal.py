@@ -19,8 +19,9 @@ LONGEST_NEWTON_STEP = 0.5
 """In p.u. and radians. Beyond it, Newton's method might land on another solution."""
 LEAST_CURVATURE = 1e-4
 """Without a proximal term, nothing decides how generators at one bus share reactive power."""
-EXACT_STEP = 1e-8
+EXACT_STEP = 1e-6
 """A Newton step this short leaves an error of about its square."""
+EXACT_VIOLATION = 1e-9
 
 
 def request_weights(model: Model, request: Proximal) -> Floats:
@@ -102,8 +103,9 @@ class LocalProblem:
             before = active
             point, active = self.held(Point(model, point.x + step, point.multipliers + change))
             settled = np.array_equal(active, before)
-            allowed = max(zeta * largest(point.x - self.centre), EXACT_STEP)
-            if settled and length <= allowed and largest(point.values[1]) <= allowed:
+            slack = zeta * largest(point.x - self.centre)
+            allowed, allowed_violation = max(slack, EXACT_STEP), max(slack, EXACT_VIOLATION)
+            if settled and length <= allowed and largest(point.values[1]) <= allowed_violation:
                 return point
             longest = length / 2 if settled else LONGEST_NEWTON_STEP
         return None

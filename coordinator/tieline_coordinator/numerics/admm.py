@@ -13,8 +13,9 @@ import numpy as np
 from tieline_coordinator.numerics.certificate import largest
 from tieline_coordinator.numerics.paper_run import BASE_MVA, Stopping, begin
 from tieline_coordinator.numerics.run import Origin, Run, Verdict
-from tieline_shared.wire.arrays import Floats
+from tieline_shared.wire.arrays import Floats, Ints
 from tieline_shared.wire.paper import BoundaryStep
+from tieline_shared.wire.setup import Residuals
 
 MAX_ITERATIONS = 5000
 
@@ -32,6 +33,11 @@ def admm(run: Run, origin: Origin) -> Verdict:
         excess = boundary.prices(boundary.mismatch(x) / 2)
         return [own - part for own, part in zip(x, excess, strict=True)]
 
+    def with_gradient(residuals: Residuals, step: BoundaryStep, rows: Ints) -> Residuals:
+        """At a local solution, the boundary gradient balances the prices and the proximal term."""
+        gradient = -step.prices - weights[rows] * (residuals.boundary - step.centre)
+        return residuals.model_copy(update={"boundary_gradient": gradient})
+
     z = agreed([r.boundary for r in start])
     with team.iterating():
         for _ in run.iterations(MAX_ITERATIONS):
@@ -41,9 +47,7 @@ def admm(run: Run, origin: Origin) -> Verdict:
             ]
             residuals = [reply.residuals for reply in team.ask(steps)]
             x = run.on_boundary("boundary", [r.boundary for r in residuals])
-            for r, step, rows in zip(residuals, steps, boundary.rows, strict=True):
-                r.boundary_gradient = -step.prices - weights[rows] * (r.boundary - step.centre)
-            point = run.assess(residuals)
+            point = run.assess(list(map(with_gradient, residuals, steps, boundary.rows)))
             run.record(point)
 
             before, z = np.concatenate(z), agreed(x)

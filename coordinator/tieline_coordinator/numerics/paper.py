@@ -102,13 +102,17 @@ class _State:
         else:
             hessian = stacked.hessian(local)
         at = Linearisation(x, gradient, jacobian, hessian)
+        active = stacked.active(local)
         if self._bounded_qp:
-            if step := self._bounded_qp.solve(at, prices, mu, np.zeros(stacked.n)):
+            step = self._bounded_qp.solve(at, prices, mu, np.zeros(stacked.n))
+            if step is None:
+                raise NumericalError("the QP with bounds has no solution that IPOPT can find")
+            room = np.minimum(x + step.dx - stacked.lower, stacked.upper - x - step.dx)
+            # With the same active set, the linear system gives this step to more digits.
+            if not np.array_equal(np.flatnonzero(room <= self._settings.active_tolerance), active):
                 return step
-            raise NumericalError("the QP with bounds has no solution that IPOPT can find")
         exact = self._settings.local_solve == "exact"
         equations = np.zeros(stacked.m) if exact else stacked.equations(local)
-        active = stacked.active(local)
         return active_set_step(stacked, self._run.boundary, at, equations, active, prices, mu)
 
     def search(self, x: Floats, step: Step) -> Lengths:
