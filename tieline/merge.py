@@ -152,8 +152,9 @@ def merge_regions(regions: Sequence[Region], name: str) -> Merged:
     live = {ids[owner, bus.id] for owner, bus in buses if bus.in_service}
     ends: dict[str, dict[str, tuple[Region, Any, int]]] = {}
     for region in regions:
-        for index, end in (*enumerate(region.ties), *enumerate(region.dc_ties)):
-            ends.setdefault(end.name, {})[end.side] = region, end, row_number(end, index)
+        for table in ("ties", "dc_ties"):
+            for index, end in enumerate(getattr(region, table)):
+                ends.setdefault(end.name, {})[end.side] = region, end, row_number(end, index)
     tables: dict[str, list[Any]] = {table: [] for table in GRID_TABLES}
     origins: dict[str, list[Origin]] = {table: [] for table in GRID_TABLES}
 
