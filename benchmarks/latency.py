@@ -1,6 +1,6 @@
 """The wall time of each method when the agents are far away.
 
-python -m benchmarks.latency [--case case30] [--methods M ...]
+python -m benchmarks.latency [--case case57] [--methods M ...]
 """
 
 import argparse
@@ -16,8 +16,11 @@ from benchmarks.proxy import Call, Response
 from benchmarks.stack import Stack, running_stack
 from tieline.problem import load_problem
 from tieline_shared.options import Method
+from tieline_shared.parameters import Preset
 
 ROUND_TRIPS_MS = (0, 20, 100)
+MAX_ITERATIONS = 500
+"""Bounds the wait for `admm`."""
 METHODS = [method for method in get_args(Method) if method not in ("auto", "central")]
 FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "latency.md"
 
@@ -29,35 +32,42 @@ def _delayed(seconds: float, call: Call) -> Response | None:
     return response
 
 
+def _options(method: str, case: str) -> dict[str, Any]:
+    """The paper's methods run with their preset for the case."""
+    preset = {} if method in ("aladin", "condensed") else {"preset": case}
+    return {"method": method, "parameters": preset}
+
+
 def measure(stack: Stack, options: dict[str, Any]) -> str:
     """One row: from submission to result at each delay, after a run that warms the processes."""
+    stack.solve(**options, max_iterations=1)
     seconds = []
-    for milliseconds in (0, *ROUND_TRIPS_MS):
+    for milliseconds in ROUND_TRIPS_MS:
         for proxy in stack.proxies:
             proxy.rule = partial(_delayed, milliseconds / 1000)
         began = time.perf_counter()
-        result = stack.solve(**options)
+        result = stack.solve(**options, max_iterations=MAX_ITERATIONS)
         seconds.append(f"{time.perf_counter() - began:.2f}")
     trips = result.communication.round_trips + result.setup_communication.round_trips
-    cells = [f"`{options['method']}`", result.status, result.iterations, trips, *seconds[1:]]
+    cells = [f"`{options['method']}`", result.status, result.iterations, trips, *seconds]
     return f"| {' | '.join(map(str, cells))} |"
 
 
 def main() -> None:
     """Print the table and write it to docs/figures/latency.md."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--case", default="case30")
+    parser.add_argument("--case", default="case57", choices=get_args(Preset))
     parser.add_argument("--methods", nargs="+", default=METHODS, choices=METHODS)
     parser.add_argument("--out", type=Path, default=FIGURE)
     args = parser.parse_args()
     regions = load_problem(args.case).regions
     with tempfile.TemporaryDirectory() as folder, running_stack(regions, Path(folder)) as stack:
-        rows = [measure(stack, {"method": method}) for method in args.methods]
+        rows = [measure(stack, _options(method, args.case)) for method in args.methods]
     delays = " | ".join(f"Seconds at {milliseconds} ms" for milliseconds in ROUND_TRIPS_MS)
     lines = [
         f"`python -m benchmarks.latency`: {args.case} in {len(regions)} regions, from submission "
         f"to result, through a proxy that adds the round-trip delay, on {os.cpu_count()} cores "
-        f"({platform.machine()}).",
+        f"({platform.machine()}). Runs stop after {MAX_ITERATIONS} iterations.",
         "",
         f"| Method | Status | Iterations | Round trips | {delays} |",
         "| --- | --- |" + " ---: |" * (2 + len(ROUND_TRIPS_MS)),
