@@ -18,6 +18,7 @@ _OPTIONS = {
     "ipopt.print_level": 0,
     "ipopt.sb": "yes",
     "ipopt.mumps_pivot_order": 0,  # AMD: on grids, faster than what MUMPS picks
+    "ipopt.bound_relax_factor": 1e-9,
     "ipopt.option_file_name": "",  # or a stray ipopt.opt would change the results
 }
 

@@ -12,7 +12,7 @@ from tieline_shared.wire.setup import PRICE_SCALE, Prepare
 
 MIN_MIDPOINT_VM = 0.1
 """Only keeps the voltage positive: a midpoint has no limits of its own."""
-OVERLOAD_PRICE = 0.5
+OVERLOAD_PRICE = 0.2
 ANGLE_PRICE = 5.0
 """Elastic prices per p.u. and per radian, where unserved power costs 1. An overload is cheaper,
 so that a bottleneck is reported as one, and not as a shortage behind it."""

@@ -96,7 +96,7 @@ class NewtonSystem:
         """Take H and J from the point, and the bounds' Σ from `stiffness`."""
         model, plan = self._model, self.plan
         pattern, entries = model.equations.layout.jacobian, point.slopes[1]
-        self._jacobian = point.jacobian
+        self._jacobian, self._transposed = point.jacobian, point.jacobian.T
         strength = add_up(pattern.rows, entries * entries, model.equations.m) / STRONG_ROW**2
         epsilon = DUAL_REGULARISATION * np.maximum(strength, 1.0)
         self._slack_give = 1 / stiffness[model.slacks]
@@ -129,7 +129,7 @@ class NewtonSystem:
         pull = right[n + model.limit_rows] + right[model.slacks] * self._slack_give
         at_rest[model.limit_rows] = -self._w * pull
         reduced = right.copy()
-        reduced[:n] -= self._jacobian.T @ at_rest
+        reduced[:n] -= self._transposed @ at_rest
         return reduced[self.plan.unknowns], at_rest[model.limit_rows]
 
     def reduce(self, right: Floats) -> Floats:

@@ -90,15 +90,16 @@ class Point:
         h[model.limit_rows] -= self.harmless_errors()
         unexplained = np.abs(self.gradient) * np.minimum(self.room, NEAR_BOUND)
         unexplained[model.boundary] = 0.0
-        outside = np.maximum(model.lower - self.x, self.x - model.upper).max(initial=0.0)
+        outside = np.maximum(np.maximum(model.lower - self.x, self.x - model.upper), 0.0)
         prices = self.multipliers[model.p_balance]
         gap = unexplained[self.room < NEAR_BOUND].sum() + abs(self.multipliers @ h)
+        gap += np.abs(self.gradient) @ outside
         if not np.isfinite(f + gap + self.gradient.sum()):
             raise NumericalError("the iterates have left the range of floating-point numbers")
         return Residuals(
             objective=f,
-            primal=max(largest(h), float(outside)),
-            violation=float(np.abs(h).sum()),
+            primal=max(largest(h), largest(outside)),
+            violation=float(np.abs(h).sum() + outside.sum()),
             dual=largest(unexplained) / NEAR_BOUND,
             gap=float(gap),
             price=float(np.abs(prices).sum() / max(len(prices), 1)),

@@ -10,7 +10,7 @@ from tieline_shared.wire.arrays import Floats
 from tieline_shared.wire.setup import PRICE_SCALE, Residuals
 
 BALANCE_TOLERANCE = 1e-6
-"""In p.u. on the smallest base in use. The errors of several ties may meet at one bus."""
+"""In p.u. on the common base; on the smallest base of any region, ten times this."""
 DUAL_TOLERANCE = 1e-6
 """Relative to the largest marginal cost, or to the mean price if that is larger."""
 GAP_TOLERANCE = 1e-6
@@ -73,7 +73,8 @@ def assess(
         objective=objective,
         consensus=largest(mismatch),
         primal=primal,
-        imbalance=max(primal, largest(mismatch * boundary.power_per_mismatch)) * base_ratio,
+        imbalance=max(primal, largest(mismatch * boundary.power_per_mismatch))
+        * max(1, base_ratio / 10),
         violation=sum(region.violation for region in regions) + float(np.abs(mismatch).sum()),
         dual=dual / max(price_scale, *(region.price for region in regions)),
         gap=sum(r.gap for r in regions) + abs(float(boundary.multipliers(gradients) @ mismatch)),

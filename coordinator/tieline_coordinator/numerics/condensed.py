@@ -6,13 +6,14 @@
    a boundary-sized matrix, two vectors and its inertia.
 3. The coordinator has the regions backtrack if the point is worse, and regularise if the summed
    inertia is wrong. It chooses the barrier weight τ, and solves for the boundary step.
-4. Each region recovers its direction and tells how far it can go. All go the shortest way.
+4. Each region recovers its direction and tells how far it can go. All go the shortest way,
+   or near the optimum somewhat further.
 
 That is two round trips, and the step equals Newton's on the whole grid. The idea is that of Dai et
 al., "Distributed AC Optimal Power Flow: A Scalable Solution for Large-Scale Problems" (2025).
 """
 
-import os
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -27,18 +28,29 @@ from tieline_shared.wire.arrays import Floats
 from tieline_shared.wire.condensed import BeginBarrier, Condense, Condensed, Recover
 from tieline_shared.wire.setup import PRICE_SCALE
 
-E = lambda k, v: float(os.environ.get(k, v))
 MAX_ITERATIONS = 250
-PATIENCE = 40
-FIRST_BARRIER: dict[Origin, float] = {
-    "cold": E("TAU", PRICE_SCALE),
-    "current point": 1.0,
-    "earlier run": E("WTAU", 1e-2),
-}
-"""From a cold start, the barrier must outweigh the cost, or the first steps jam at the bounds."""
+BOLD_BELOW, BOLD_REACH = 0.1, 4.0
+"""Once τ is this small, steps go this many times as far as the first bound in their way."""
 RUNAWAY_PRICE = 1e6 * PRICE_SCALE
 MAX_BACKTRACKS = 4
 MAX_REGULARISATION = 1e12
+
+
+@dataclass(frozen=True)
+class _Approach:
+    """How to set out from a kind of start."""
+
+    barrier: float
+    patience: int
+    full_steps: bool = False
+
+
+_APPROACHES: dict[Origin, _Approach] = {
+    # From afar the barrier must outweigh the cost, or the first steps jam at the bounds.
+    "cold": _Approach(barrier=PRICE_SCALE, patience=40),
+    "current point": _Approach(barrier=1.0, patience=40),
+    "earlier run": _Approach(barrier=1e-3, patience=10, full_steps=True),
+}
 
 
 @dataclass(frozen=True)
@@ -58,6 +70,8 @@ class _Coordination:
         self._run = run
         self._solver = FrontalSolver(run.boundary.rows, run.boundary.size)
         self._last_regularisation = 0.0
+        self.nonconvex = False
+        """Whether the last step needed regularisation."""
 
     def condense(self, request: Condense) -> _Trial:
         run = self._run
@@ -89,7 +103,7 @@ class _Coordination:
                 trial.request.model_copy(update={"regularisation": regularisation})
             )
         self._last_regularisation = regularisation or self._last_regularisation
-        self.reg = regularisation
+        self.nonconvex = regularisation > 0
         return steps
 
     def _solve(self, replies: Sequence[Condensed]) -> Floats | None:
@@ -122,7 +136,7 @@ def _next_barrier(barrier: float, trial: _Trial, bounds: int) -> float:
     """
     mean = sum(reply.complementarity for reply in trial.replies) / bounds
     length = min(trial.request.primal_length, trial.request.dual_length)
-    share = max((1 - length) ** E("PW", 2), min(0.1, mean**0.3))
+    share = max((1 - length) ** 2, min(0.1, mean**0.3))
     floor = min(trial.assessment.allowed_gap / (2 * bounds), 1e-6)
     return float(max(floor, min(barrier, share * mean)))
 
@@ -130,9 +144,10 @@ def _next_barrier(barrier: float, trial: _Trial, bounds: int) -> float:
 def condensed(run: Run, origin: Origin, *, elastic: bool = False) -> Verdict:
     """Iterate until the certificate holds. With `elastic`, minimise violations instead of cost."""
     run.start(run.default_model.model_copy(update={"elastic": elastic}), origin)
-    team, barrier = run.team, FIRST_BARRIER[origin]
+    team, approach = run.team, _APPROACHES[origin]
+    barrier = approach.barrier
     bounds = max(1, sum(reply.bounds for reply in team.ask_all(BeginBarrier(barrier=barrier))))
-    coordination, line, watchdog = _Coordination(run), LineFilter(), Watchdog(PATIENCE)
+    coordination, line, watchdog = _Coordination(run), LineFilter(), Watchdog(approach.patience)
     longest = Condense()
     with team.iterating():
         for _ in run.iterations(MAX_ITERATIONS):
@@ -151,14 +166,11 @@ def condensed(run: Run, origin: Origin, *, elastic: bool = False) -> Verdict:
             directions = team.ask(
                 [Recover(boundary_step=step[rows], barrier=barrier) for rows in run.boundary.rows]
             )
+            bold = barrier < BOLD_BELOW and trial.request == longest and not coordination.nonconvex
+            reach = math.inf if approach.full_steps else BOLD_REACH if bold else 1.0
             longest = Condense(
-                primal_length=min(direction.primal_length for direction in directions),
-                dual_length=min(direction.dual_length for direction in directions),
+                primal_length=min(1.0, reach * min(d.primal_length for d in directions)),
+                dual_length=min(1.0, reach * min(d.dual_length for d in directions)),
             )
             line.begin(trial.merit, barrier, sum(direction.slope for direction in directions))
-            if E("V", 0):
-                point = trial.assessment
-                print(
-                    f"{_} (took {trial.request.primal_length:.3f}) f {point.objective:.6e} cons {point.consensus:.1e} pr {point.primal:.1e} th {trial.merit.violation:.1e} du {point.dual:.1e} gap {point.gap / point.allowed_gap:.1e} price {max(reply.residuals.price for reply in trial.replies):.0e} tau {barrier:.1e} d {coordination.reg:.0e} a {longest.primal_length:.3f} {longest.dual_length:.3f}"
-                )
     return Verdict(False, "reached the iteration limit")

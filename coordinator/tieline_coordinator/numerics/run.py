@@ -122,7 +122,7 @@ class Run:
         self.latest = assess(
             residuals,
             self.boundary,
-            base_ratio=max(1.0, *(model.base_mva / region.base_mva for region in self.regions)),
+            base_ratio=model.base_mva / min(region.base_mva for region in self.regions),
             price_scale=PRICE_SCALE if model.elastic else price_scale,
         )
         return self.latest

@@ -61,7 +61,7 @@ class Condense(Request, Asks[Condensed]):
 
 
 class Direction(Reply):
-    """How far the region can go along its new direction."""
+    """How far along the new direction the region meets its first bound."""
 
     primal_length: float = Field(ge=0, le=1)
     dual_length: float = Field(ge=0, le=1)

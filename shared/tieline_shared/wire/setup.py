@@ -24,7 +24,7 @@ class Residuals(Output):
     primal: float = Field(ge=0)
     """Largest violation of an equation or bound."""
     violation: float = Field(ge=0)
-    """‖h‖₁."""
+    """The sum of those violations."""
     dual: float = Field(ge=0)
     """Largest interior entry of the Lagrangian's gradient that no nearby bound explains."""
     gap: float = Field(ge=0)

@@ -1,0 +1,24 @@
+"""Runs every benchmark in turn, each in its own process. Give it the machine to itself."""
+
+import subprocess
+import sys
+
+BENCHMARKS = (
+    "startup",
+    "speed",
+    "small_grids",
+    "large_grids",
+    "reading --solve",
+    "feeders",
+    "chaos",
+    "latency",
+    "admm_sweep",
+    "case300_sweep",
+)
+
+missed = [
+    name
+    for name in BENCHMARKS
+    if subprocess.run([sys.executable, "-m", *f"benchmarks.{name}".split()]).returncode
+]
+sys.exit(f"Missed their targets: {', '.join(missed)}" if missed else 0)

@@ -1,0 +1,88 @@
+"""Method `condensed` on PGLib up to 14,000 buses and on the two giants, beside central IPOPT."""
+
+import statistics
+import sys
+
+from benchmarks.sweep import Job, Outcome, failures, parser, sweep
+from benchmarks.tables import publish, table
+from tests.support.pglib import PGLIB
+
+GIANTS = ("30000_goc", "78484_epigrids")
+MAX_ITERATION_RATIO = 1.2
+
+
+def jobs_between(low: int, high: int, counts: range) -> list[Job]:
+    """The cases of this size, which take the region counts in turn."""
+    cases = [case for case in PGLIB.values() if low < case.buses <= high]
+    return [
+        (c.name, min(counts[i % len(counts)], c.buses), "condensed") for i, c in enumerate(cases)
+    ]
+
+
+def compared(ours: list[Outcome], central: list[Outcome]) -> tuple[float, float]:
+    """The median iterations of both, on the cases that `central` ran."""
+    names = {outcome.case for outcome in central}
+    both = ([o for o in ours if o.case in names], central)
+    return tuple(statistics.median(outcome.iterations for outcome in runs) for runs in both)
+
+
+def main() -> None:
+    """Write docs/figures/large_grids.md. Fails if too few cases are solved."""
+    options = parser(__doc__)
+    options.add_argument(
+        "--central-every", type=int, default=1, help="run `central` on every Nth case above 3,400"
+    )
+    args = options.parse_args()
+    groups = [
+        ("Up to 3,400 buses, 2 to 8 regions", jobs_between(0, 3400, range(2, 9)), 1, 1.0),
+        (
+            "To 14,000, 4 to 16 regions",
+            jobs_between(3400, 14000, range(4, 17)),
+            args.central_every,
+            0.95,
+        ),
+    ]
+    rows, everything, met = [], [], True
+    for label, jobs, every, share in groups:
+        ours = sweep(jobs, args)
+        central = sweep([(name, 1, "central") for name, _, _ in jobs[::every]], args)
+        solved, central_solved = (sum(not o.shortfall for o in runs) for runs in (ours, central))
+        median, central_median = compared(ours, central)
+        trips = sum(o.round_trips for o in ours) / sum(o.iterations for o in ours)
+        rows.append(
+            [
+                label,
+                f"{solved} of {len(ours)}",
+                f"{statistics.median(o.iterations for o in ours):g}",
+                max(o.iterations for o in ours),
+                f"{trips:.2f}",
+                f"{central_solved} of {len(central)}",
+                f"{median:g} to {central_median:g}",
+            ]
+        )
+        everything += ours + central
+        met &= solved >= share * len(ours) and median <= MAX_ITERATION_RATIO * central_median
+    giants = sweep([(name, 16, "condensed") for name in GIANTS], args)
+    command = "python -m benchmarks.large_grids"
+    command += f" --central-every {args.central_every}" * (args.central_every > 1)
+    header = ["Cases", "Solved", "Median iterations", "Most", "Round trips per iteration"]
+    publish(
+        "large_grids",
+        f"`{command}`: `condensed` with default settings, in-process, on PGLib's typical, congested "
+        "and small-angle cases.",
+        table([*header, "Solved by `central`", "Medians on those, ours to IPOPT's"], rows),
+        table(
+            ["Case", "Regions", "Solved", "Iterations"],
+            [
+                [f"case{o.case}", o.regions, "no" if o.shortfall else "yes", o.iterations]
+                for o in giants
+            ],
+        ),
+        failures(everything + giants),
+    )
+    if not met or giants[0].shortfall:
+        sys.exit("Too few cases were solved, or the median is too high.")
+
+
+if __name__ == "__main__":
+    main()

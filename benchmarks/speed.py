@@ -1,0 +1,202 @@
+"""Agent processes over HTTP against central IPOPT, side by side: time, memory and traffic."""
+
+import argparse
+import json
+import statistics
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from functools import cache
+
+import psutil
+from matplotlib.figure import Figure
+
+from benchmarks.startup import peak_bytes
+from benchmarks.tables import FIGURES, hardware, publish, table
+from tests.support.pglib import PGLIB
+from tieline import Client, Result
+from tieline.launcher import Launcher
+from tieline.problem import load_problem
+
+CASES = ("1354_pegase", "2869_pegase", "9241_pegase", "13659_pegase")
+REGION_COUNTS = (2, 4, 8, 16, 32)
+MAX_SOLVE_RATIO = 0.5
+MAX_GROWTH = 15
+MAX_TOTAL_MB = 3000
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Medians over the repeats of a whole command."""
+
+    command: float
+    setup: float
+    solve: float
+    iterations: int
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """One run, with the peak resident memory of its processes."""
+
+    result: Result
+    agent_mb: float
+    total_mb: float
+
+
+def checked(name: str, result: Result) -> Result:
+    """A time counts only if the case was solved."""
+    if shortfall := PGLIB[name].shortfall(result):
+        sys.exit(f"case{name}: {shortfall}")
+    return result
+
+
+def side_by_side(name: str, repeats: int) -> tuple[Timing, Timing]:
+    """Four regions and `central`, taking turns."""
+
+    def once(*flags: str) -> tuple[float, float, float, int]:
+        line = [sys.executable, "-m", "tieline", "solve", PGLIB[name].path, "--json", *flags]
+        began = time.perf_counter()
+        output = subprocess.run(line, capture_output=True, check=True).stdout
+        seconds = time.perf_counter() - began
+        result = checked(name, Result.model_validate_json(output))
+        return seconds, result.seconds.setup, result.seconds.solve, result.iterations
+
+    rounds = [(once("--regions", "4"), once("--method", "central")) for _ in range(repeats)]
+    return tuple(
+        Timing(*map(statistics.median_low, zip(*runs, strict=True)))
+        for runs in zip(*rounds, strict=True)
+    )
+
+
+@cache
+def footprint(name: str, regions: int) -> Footprint:
+    """Pages that the processes share count once for each, and this process counts as the client."""
+    with Launcher() as launcher:
+        services = launcher.start(load_problem(PGLIB[name].path, regions=regions).regions)
+        with Client(services.coordinator.url, timeout=None) as client:
+            result = client.wait(client.submit())
+        everyone = [psutil.Process(), *psutil.Process().children(recursive=True)]
+        total = sum(peak_bytes(process.pid) for process in everyone)
+        largest = max(peak_bytes(agent.pid) for agent in services.agents)
+    return Footprint(checked(name, result), largest / 1e6, total / 1e6)
+
+
+def pypower_seconds(name: str, limit: float) -> str:
+    """PYPOWER's time, or why it has none."""
+    line = [sys.executable, "-m", "benchmarks.pypower_opf", name]
+    try:
+        found = json.loads(
+            subprocess.run(line, capture_output=True, check=True, timeout=limit).stdout
+        )
+    except subprocess.TimeoutExpired:
+        return f"stopped at {limit:g}"
+    return f"{found['seconds']:.1f}" if found["solved"] else "does not converge"
+
+
+def plot(timings: dict[str, tuple[Timing, Timing]], runs: dict[int, Result]) -> None:
+    """Solve time by size, and the critical path by number of regions."""
+    figure = Figure(figsize=(9, 3.3), layout="constrained")
+    by_size, by_regions = figure.subplots(1, 2)
+    buses = [PGLIB[name].buses for name in timings]
+    for side, label in ((1, "central IPOPT"), (0, "4 agents over HTTP")):
+        by_size.plot(buses, [pair[side].solve for pair in timings.values()], "o-", label=label)
+    by_size.set(title="Solve time on the PEGASE cases", xlabel="buses")
+    for field, label in (
+        ("solve", "wall time"),
+        ("critical_path", "critical path"),
+        ("coordinator", "coordinator"),
+    ):
+        by_regions.plot(
+            list(runs), [getattr(r.seconds, field) for r in runs.values()], "o-", label=label
+        )
+    by_regions.set(title="case9241_pegase", xlabel="regions", xscale="log")
+    by_regions.set_xticks(list(runs), map(str, runs))
+    by_regions.minorticks_off()
+    for axes in (by_size, by_regions):
+        axes.set(ylabel="seconds", ylim=(0, None))
+        axes.grid(alpha=0.3)
+        axes.legend()
+    figure.savefig(FIGURES / "speed.png", dpi=100)
+
+
+def regions_row(count: int, result: Result) -> list[object]:
+    """Where the time and the bytes go."""
+    seconds, traffic = result.seconds, result.communication
+    return [
+        count,
+        len(result.ties),
+        result.iterations,
+        f"{traffic.round_trips / result.iterations:.2f}",
+        f"{seconds.solve:.1f}",
+        f"{seconds.critical_path:.2f}",
+        f"{seconds.coordinator / seconds.critical_path:.0%}",
+        f"{traffic.bytes_up / 1e6:.1f}",
+        f"{traffic.bytes_down / 1e6:.2f}",
+    ]
+
+
+def main() -> None:
+    """Write docs/figures/speed.md and speed.png. Fails if a ratio is missed."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--pypower-limit", type=float, default=120, help="seconds for each case")
+    args = parser.parse_args()
+    total_mb = footprint(CASES[-1], 8).total_mb
+    timings = {name: side_by_side(name, args.repeats) for name in CASES}
+    runs = {count: footprint("9241_pegase", count).result for count in REGION_COUNTS}
+    ends = (CASES[0], CASES[-1])
+    small, large = (timings[name][0].solve / timings[name][0].iterations for name in ends)
+    small_mb, large_mb = (footprint(name, 4).agent_mb for name in ends)
+    rows = [
+        [
+            f"case{name}",
+            f"{ours.iterations} / {central.iterations}",
+            f"{ours.setup:.1f} / {central.setup:.1f}",
+            f"{ours.solve:.1f} / {central.solve:.1f}",
+            f"{ours.solve / central.solve:.2f}",
+            f"{ours.command:.1f} / {central.command:.1f}",
+            pypower_seconds(name, args.pypower_limit),
+        ]
+        for name, (ours, central) in timings.items()
+    ]
+    plot(timings, runs)
+    publish(
+        "speed",
+        f"`python -m benchmarks.speed --repeats {args.repeats}` on {hardware()}. Seconds, as "
+        "medians. Each pair is 4 agent processes over HTTP / `--method central`.",
+        table(["Case", "Iterations", "Setup", "Solve", "Ratio", "Whole command", "PYPOWER"], rows),
+        f"From 1,354 to 13,659 buses in 4 regions, an iteration goes from {1e3 * small:.0f} to "
+        f"{1e3 * large:.0f} ms ({large / small:.1f}-fold), and the largest agent from "
+        f"{small_mb:.0f} to {large_mb:.0f} MB ({large_mb / small_mb:.1f}-fold). In 8 regions, the "
+        f"peaks of all processes on case13659_pegase add up to {total_mb:,.0f} MB.",
+        "case9241_pegase by number of regions, one run each:",
+        table(
+            [
+                "Regions",
+                "Ties",
+                "Iterations",
+                "Round trips per iteration",
+                "Solve",
+                "Critical path",
+                "Coordinator's share",
+                "MB up",
+                "MB down",
+            ],
+            [regions_row(count, result) for count, result in runs.items()],
+        ),
+    )
+    targets = [
+        *(timings[n][0].solve <= MAX_SOLVE_RATIO * timings[n][1].solve for n in CASES[2:]),
+        *(timings[n][0].command <= timings[n][1].command for n in CASES[2:]),
+        timings[CASES[2]][0].setup < timings[CASES[2]][1].solve,
+        max(large / small, large_mb / small_mb) <= MAX_GROWTH,
+        total_mb < MAX_TOTAL_MB,
+    ]
+    if not all(targets):
+        sys.exit("A ratio or a limit was missed.")
+
+
+if __name__ == "__main__":
+    main()
