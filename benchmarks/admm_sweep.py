@@ -64,8 +64,8 @@ def main() -> None:
         "# ADMM's ρ\n\n"
         f"The larger of ‖Ax‖∞ and the relative dual residual after {arguments.iterations} "
         f"iterations, as the worst of the last {TAIL}, on the grids of `tieline reproduce`. The "
-        "sweep starts at 1,000 and 3,000 and walks downhill; the best ρ of each grid is its preset. From "
-        f"`python -m benchmarks.admm_sweep`.\n\n{table}",
+        "sweep starts at 1,000 and 3,000 and walks downhill; the best ρ of each grid is its "
+        f"preset. From `python -m benchmarks.admm_sweep`.\n\n{table}",
         encoding="utf-8",
     )
 

@@ -42,7 +42,7 @@ class _Courses:
             for g in region.generators
         }
         ends: dict[int | None, list[int]] = {}
-        limits = {}
+        limits: dict[int | None, float | None] = {}
         for region in regions:
             ends |= {branch.row: [branch.from_bus, branch.to_bus] for branch in region.branches}
             for tie in region.ties:

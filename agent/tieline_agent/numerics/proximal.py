@@ -22,6 +22,8 @@ LEAST_CURVATURE = 1e-4
 EXACT_STEP = 1e-6
 """A Newton step this short leaves an error of about its square."""
 EXACT_VIOLATION = 1e-9
+CAUTION = 10.0
+"""Multiplies the estimated error of an inexact solve."""
 
 
 def request_weights(model: Model, request: Proximal) -> Floats:
@@ -80,8 +82,8 @@ class LocalProblem:
         """Primal-dual active-set Newton steps, or None if the start is too far off for them.
 
         Near the solution they beat IPOPT, whose tolerance drowns in round-off once ρΣ reaches
-        1e8. With the active set settled, a step's length estimates the error before it, and so
-        overstates the error after it.
+        1e8. With the active set settled, a step's length estimates the error before it, and the
+        error after it is smaller by about as much as the residual is.
         """
         model, layout = start.model, start.model.equations.layout
         (point, active), longest = self.held(start), LONGEST_NEWTON_STEP
@@ -100,12 +102,19 @@ class LocalProblem:
                 length > longest or values @ (step[rows] * step[columns]) < 0
             ):
                 return None
-            before = active
+            before, residual = active, self._residual(point, active) if zeta else 0.0
             point, active = self.held(Point(model, point.x + step, point.multipliers + change))
             settled = np.array_equal(active, before)
-            slack = zeta * largest(point.x - self.centre)
-            allowed, allowed_violation = max(slack, EXACT_STEP), max(slack, EXACT_VIOLATION)
-            if settled and length <= allowed and largest(point.values[1]) <= allowed_violation:
+            if settled and length <= EXACT_STEP and largest(point.values[1]) <= EXACT_VIOLATION:
                 return point
+            if settled and residual:
+                error = CAUTION * length * self._residual(point, active) / residual
+                if error <= zeta * largest(point.x - self.centre):
+                    return point
             longest = length / 2 if settled else LONGEST_NEWTON_STEP
         return None
+
+    def _residual(self, point: Point, active: Ints) -> float:
+        """Of the optimality conditions, with the gradient in the units of x."""
+        gradient = np.delete(self.gradient(point) / self.weights, active)
+        return max(largest(gradient), largest(point.values[1]))

@@ -104,7 +104,7 @@ class _State:
         at = Linearisation(x, gradient, jacobian, hessian)
         active = stacked.active(local)
         if self._bounded_qp:
-            step = self._bounded_qp.solve(at, prices, mu, np.zeros(stacked.n))
+            step = self._bounded_qp.solve(at, prices, mu, 0.0)
             if step is None:
                 raise NumericalError("the QP with bounds has no solution that IPOPT can find")
             room = np.minimum(x + step.dx - stacked.lower, stacked.upper - x - step.dx)
