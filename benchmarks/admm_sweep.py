@@ -16,8 +16,8 @@ from tieline_shared.options import RunOptions
 from tieline_shared.parameters import Parameters
 from tieline_shared.region import Region
 
-RHOS = (1e2, 3e2, 1e3, 3e3, 1e4, 3e4, 1e5, 3e5)
-FIRST = (1e3, 3e3)
+RHOS = (10.0, 30.0, 1e2, 3e2, 1e3, 3e3, 1e4, 3e4)
+FIRST = (3e2, 1e3, 3e3)
 TAIL = 20
 """The residuals oscillate, so a run is judged by the worst of this many last iterations."""
 FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "admm_sweep.md"
@@ -64,7 +64,7 @@ def main() -> None:
         "# ADMM's ρ\n\n"
         f"The larger of ‖Ax‖∞ and the relative dual residual after {arguments.iterations} "
         f"iterations, as the worst of the last {TAIL}, on the grids of `tieline reproduce`. The "
-        "sweep starts at 1,000 and 3,000 and walks downhill; the best ρ of each grid is its "
+        "sweep starts with 300 to 3,000 and walks downhill; the best ρ of each grid is its "
         f"preset. From `python -m benchmarks.admm_sweep`.\n\n{table}",
         encoding="utf-8",
     )

@@ -27,6 +27,7 @@ TRIALS: tuple[tuple[str, dict[str, object]], ...] = (
     ("MATPOWER's", {}),
     ("MATPOWER's", {"line_search": True}),
     ("MATPOWER's", {"gamma": 10}),
+    ("MATPOWER's", {"gamma": 10, **_GROWING}),
     ("MATPOWER's", {"eigenvalue_floor": 1e2}),
     ("MATPOWER's", {"eigenvalue_floor": 1e3}),
     ("MATPOWER's", {"eigenvalue_floor": 1e2, "gamma": 10, **_GROWING}),

@@ -104,12 +104,12 @@ PRESETS: dict[Preset, dict[str, float]] = {
 """Where the paper departs from the defaults. It prints no floor for ρ; 80 is one step down."""
 
 ADMM_RHO: dict[Preset | None, float] = {
-    None: 1e3,
+    None: 3e2,
     "case5": 1e3,
-    "case30": 1e3,
+    "case30": 1e2,
     "case57": 3e2,
     "case118": 3e2,
-    "case300": 1e3,
+    "case300": 3e2,
 }
 """From `python -m benchmarks.admm_sweep`."""
 ADMM_PATIENCE = 500

@@ -45,8 +45,8 @@ def test_json_and_figures(tmp_path):
         "line 1–2": 240,
         "line 4–5": 180,
     }
-    for flow in paper["flows_mva"]:
-        assert flow["values"][-1] == pytest.approx(flow["limit"], abs=1e-3)
+    headroom = [flow["limit"] - flow["values"][-1] for flow in paper["flows_mva"]]
+    assert min(headroom) == pytest.approx(0, abs=1e-3), "one limit binds, and none is exceeded"
 
 
 def test_the_tables_set_quoted_figures_beside_ours():

@@ -94,7 +94,7 @@ DIFFERENCES = (
     "As in the paper, there are no line limits, except in case5-limits: 240 MVA on line 1–2 and "
     "180 MVA on line 4–5.",
     "The paper's 5-bus costs are unknown, and strictly convex. We add 0.1 per MW²h to each of "
-    "MATPOWER's linear costs.",
+    "MATPOWER's linear costs, and then only the limit on line 1–2 binds.",
     "The paper's ADMM figures for 30 to 300 buses are from Erseghe's tuned runs. Ours is plain "
     "consensus ADMM with one ρ per grid from a sweep. It agrees on θ, v, p and q, and sends 8 "
     "floats per tie and a few scalars, where the paper counts 4 per tie.",
