@@ -68,8 +68,8 @@ def main() -> None:
     header = ["Cases", "Solved", "Median iterations", "Most", "Round trips per iteration"]
     publish(
         "large_grids",
-        f"`{command}`: `condensed` with default settings, in-process, on PGLib's typical, congested "
-        "and small-angle cases.",
+        f"`{command}`: `condensed` with default settings, in-process, on PGLib's typical, "
+        "congested and small-angle cases.",
         table([*header, "Solved by `central`", "Medians on those, ours to IPOPT's"], rows),
         table(
             ["Case", "Regions", "Solved", "Iterations"],

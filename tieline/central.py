@@ -1,6 +1,6 @@
 """The reference: IPOPT on the uncut grid, with the agents' model, derivatives and start."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,7 @@ from tieline_coordinator.numerics.link import Answer
 from tieline_coordinator.numerics.run import Origin, Run, Verdict
 from tieline_coordinator.numerics.solvers import Solver
 from tieline_shared.errors import InputError
-from tieline_shared.ipopt import Ipopt
+from tieline_shared.ipopt import Ipopt, Solution, warm_start
 from tieline_shared.options import RunOptions
 from tieline_shared.region import Region
 from tieline_shared.results import Iteration, Result
@@ -21,7 +21,11 @@ from tieline_shared.wire.lifecycle import Open
 from tieline_shared.wire.messages import Request
 
 MAX_ITERATIONS = 500
-_OPTIONS = {"tol": 1e-7}
+_PASSES: tuple[Mapping[str, object], ...] = (
+    {"tol": 1e-7},
+    {"tol": 1e-10, "mu_init": 1e-8, "nlp_scaling_method": "none", **warm_start(1e-9)},
+)
+"""IPOPT scales its tolerance in its own way. Where that misses the certificate, it goes on."""
 
 
 class _WholeGrid:
@@ -40,30 +44,41 @@ class _WholeGrid:
     def solve(self, run: Run, origin: Origin, *, elastic: bool = False) -> Verdict:
         """Run IPOPT, and judge its answer by the certificate of the other methods."""
         run.start(run.default_model.model_copy(update={"elastic": elastic}), origin)
+        limit = len(run.history) + len(run.iterations(MAX_ITERATIONS))
+        for options in _PASSES:
+            found = self._pass(run, options, limit - len(run.history))
+            if run.latest.optimal:
+                return Verdict(True)
+            if not found.solved or len(run.history) >= limit:
+                break
+        return Verdict(False, f"stopped short of the optimality conditions (IPOPT: {found.reason})")
+
+    def _pass(self, run: Run, options: Mapping[str, object], iterations: int) -> Solution:
         start = self._session.point
         model, layout = start.model, start.model.equations.layout
-        limit = run.iterations(MAX_ITERATIONS)
-        solver = Ipopt(layout.jacobian, layout.hessian, _OPTIONS | {"max_iter": len(limit)})
+        solver = Ipopt(layout.jacobian, layout.hessian, {**options, "max_iter": iterations})
         seen = 0
 
         def on_iterate(x: Floats, multipliers: Floats, values: Any, slopes: Any) -> None:
             nonlocal seen
             point = Point(model, x, multipliers)
             point.values, point.slopes = values, slopes
-            if 0 < seen < len(limit):  # the first is the start, and the last is recorded below
+            if 0 < seen < iterations:  # the first is the start, and the last is recorded below
                 run.record(run.assess([point.residuals]))
             seen += 1
 
         with run.team.iterating():
             found = solver.solve(
-                model.equations, start.x, model.lower, model.upper, on_iterate=on_iterate
+                model.equations,
+                start.x,
+                model.lower,
+                model.upper,
+                multipliers=start.multipliers,
+                bound_multipliers=start.bound_multipliers,
+                on_iterate=on_iterate,
             )
-            reached = run.assess([self._session.move_to(found.x, found.multipliers).residuals])
-            run.record(reached)
-        if reached.optimal:
-            return Verdict(True)
-        status = found.status.replace("_", " ").lower()
-        return Verdict(False, f"stopped short of the optimality conditions (IPOPT: {status})")
+            run.record(run.assess([self._session.move_to(found.x, found.multipliers).residuals]))
+        return found
 
 
 def solve_central(

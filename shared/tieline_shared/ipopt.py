@@ -13,6 +13,7 @@ from tieline_shared.wire.arrays import Floats
 _OPTIONS = {
     "print_time": False,
     "show_eval_warnings": False,
+    "inputs_check": False,  # it warns of feeders with no degree of freedom, which IPOPT handles
     "no_nlp_grad": True,
     "calc_lam_p": False,
     "ipopt.print_level": 0,
@@ -21,6 +22,14 @@ _OPTIONS = {
     "ipopt.bound_relax_factor": 1e-9,
     "ipopt.option_file_name": "",  # or a stray ipopt.opt would change the results
 }
+
+
+def warm_start(push: float) -> dict[str, object]:
+    """The options to start from given multipliers, this far inside the bounds."""
+    pushes = {
+        f"warm_start_{name}": push for name in ("bound_push", "bound_frac", "mult_bound_push")
+    }
+    return {"warm_start_init_point": "yes", **pushes}
 
 
 class Program(Protocol):
@@ -49,6 +58,11 @@ class Solution:
     def solved(self) -> bool:
         """Whether it met its tolerance, or at least its looser "acceptable" one."""
         return self.status in ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+
+    @property
+    def reason(self) -> str:
+        """The status in plain words."""
+        return self.status.replace("_", " ").lower()
 
 
 class _Callback(ca.Callback):  # type: ignore[misc]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tieline_agent.numerics.newton import NewtonSystem
-from tieline_agent.numerics.point import Point
+from tieline_agent.numerics.point import Point, largest
 from tieline_shared.errors import InputError, NumericalError
 from tieline_shared.sparsity import add_up
 from tieline_shared.wire.arrays import Floats, pack_symmetric
@@ -22,6 +22,8 @@ RELAXATION = 1e-9
 MAX_MARGIN = 0.1
 """The start keeps this share of a range, of 1 p.u. at most, from each bound."""
 OVERSHOT_SHARE = 0.1
+LOW_PRICE, MIN_SCALE = 10.0, 1e-5
+"""Where the dearest generators stay idle, prices and curvature are far below their usual size."""
 MULTIPLIER_SPREAD = 1e10
 """A bound's multiplier stays within this factor of its central value τ/d."""
 
@@ -83,7 +85,8 @@ class Barrier:
         return _Iterate(x, multipliers, distance, z)
 
     def _gaps(self, x: Floats) -> Floats:
-        return self._signs * (x[self._variables] - self._bounds)
+        gaps: Floats = self._signs * (x[self._variables] - self._bounds)
+        return gaps
 
     def _spread(self, per_bound: Floats) -> Floats:
         return add_up(self._variables, per_bound, self._model.equations.n)
@@ -117,7 +120,9 @@ class Barrier:
             [self._spread(pull * z * self._excess) - point.gradient, -shared]
         )
         self._centring = np.concatenate([self._spread(pull), np.zeros(len(h))])
-        self._system.assemble(point, self._spread(z / distance))
+        price = largest(multipliers[model.p_balance])
+        scale = min(1.0, max(price / LOW_PRICE, self._barrier, MIN_SCALE))
+        self._system.assemble(point, self._spread(z / distance), scale)
         self._lengths = primal, dual
 
     def condense(self, request: Condense) -> Condensed:

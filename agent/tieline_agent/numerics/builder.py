@@ -51,7 +51,7 @@ class Builder:
         self.offset = np.append(self.offset, offset)
         return np.arange(first, len(self.offset))
 
-    def limit(self, elements: Ints, lower: ArrayLike, upper: ArrayLike) -> Limits:
+    def limit(self, elements: Ints, lower: Floats | float, upper: Floats | float) -> Limits:
         """New inequalities, one for each element."""
         zeros = np.zeros(len(elements))
         limits = Limits(elements, self.equations(zeros), self.variables(zeros + lower, upper))
@@ -67,9 +67,9 @@ class Builder:
     def terms(
         self,
         formula: Formula,
-        variables: Sequence[Ints],
-        parameters: Sequence[Floats],
-        rows: Sequence[ArrayLike],
+        variables: Sequence[Ints] | Ints,
+        parameters: Sequence[Floats] | Floats,
+        rows: Sequence[ArrayLike] | Ints,
     ) -> None:
         """Add a formula's outputs to rows, for each element."""
         count = len(variables[0])

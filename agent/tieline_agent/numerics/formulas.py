@@ -1,4 +1,4 @@
-"""The physics of one element each, in per unit. `branch` also takes NumPy arrays."""
+"""The physics of one element each, in per unit. Those of branches also take NumPy arrays."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -46,6 +46,10 @@ def branch(x: Values, p: Values) -> Values:
     q_from = b * cos - g * sin - (b + charging_from) * u**2
     p_to = g * vm_to**2 - g * cos + b * sin
     q_to = b * cos + g * sin - (b + charging_to) * vm_to**2
+    return _with_loadings(p_from, q_from, p_to, q_to, per_rate_squared)
+
+
+def _with_loadings(p_from: Any, q_from: Any, p_to: Any, q_to: Any, per_rate_squared: Any) -> Values:
     return [
         p_from,
         q_from,
@@ -53,6 +57,27 @@ def branch(x: Values, p: Values) -> Values:
         q_to,
         (p_from**2 + q_from**2) * per_rate_squared,
         (p_to**2 + q_to**2) * per_rate_squared,
+    ]
+
+
+def coupler(x: Values, p: Values) -> Values:
+    """As `branch`, for an impedance z = r + jx so small that 1/z would drown the rest in rounding.
+
+    The series power S behind the transformer is a variable. Two more outputs tie it to the
+    voltages: u² − u·v_t·e^(jd) − conj(z)·S = 0. The far end gets S less z·|S|²/u².
+    """
+    va_from, va_to, vm_from, vm_to, p_series, q_series = x
+    shift, per_tap, r, reactance, charging_from, charging_to, per_rate_squared = p
+    u, d = vm_from * per_tap, va_from - va_to - shift
+    maths = np if isinstance(d, np.ndarray) else ca
+    current_squared = (p_series**2 + q_series**2) / u**2
+    q_from = q_series - charging_from * u**2
+    p_to = r * current_squared - p_series
+    q_to = reactance * current_squared - q_series - charging_to * vm_to**2
+    return [
+        *_with_loadings(p_series, q_from, p_to, q_to, per_rate_squared),
+        u * (u - vm_to * maths.cos(d)) - r * p_series - reactance * q_series,
+        reactance * p_series - r * q_series - u * vm_to * maths.sin(d),
     ]
 
 

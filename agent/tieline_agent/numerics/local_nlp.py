@@ -5,19 +5,14 @@ import numpy as np
 from tieline_agent.numerics.model import Model
 from tieline_agent.numerics.point import Point
 from tieline_shared.errors import NumericalError
-from tieline_shared.ipopt import Ipopt
+from tieline_shared.ipopt import Ipopt, warm_start
 from tieline_shared.wire.arrays import Floats
 
 VOLTAGE_WEIGHT = 100.0
 """The paper's Σ: this for angles and magnitudes, and 1 for the rest."""
 
 _COLD = {"tol": 1e-9, "max_iter": 300, "nlp_scaling_method": "none", "mu_strategy": "adaptive"}
-_WARM = _COLD | {
-    "max_iter": 60,
-    "warm_start_init_point": "yes",
-    "warm_start_bound_push": 1e-6,
-    "warm_start_mult_bound_push": 1e-6,
-}
+_WARM = _COLD | {"max_iter": 60} | warm_start(1e-6)
 
 
 def proximal_weights(model: Model) -> Floats:
@@ -75,7 +70,7 @@ class LocalSolver:
                 return Point(model, solution.x, solution.multipliers)
         raise NumericalError(
             f"the local solve of region {model.network.region.name} failed "
-            f"(IPOPT: {solution.status.replace('_', ' ').lower()})"
+            f"(IPOPT: {solution.reason})"
         )
 
     def _solver(self, warm: bool) -> Ipopt:

@@ -101,13 +101,33 @@ class Model:
         )
         self.to_limits = self._builder.limit(np.flatnonzero(rated & branches.has_to), -np.inf, 1)
         loadings = np.full((2, len(f)), NOWHERE)
-        for rows, limits in zip(loadings, (self.from_limits, self.to_limits), strict=True):
-            rows[limits.elements] = limits.rows
+        for row, limits in zip(loadings, (self.from_limits, self.to_limits), strict=True):
+            row[limits.elements] = limits.rows
         self.branch_voltages = np.array([self.va[f], self.va[t], self.vm[f], self.vm[t]])
         balances = [self.p_balance[f], self.q_balance[f], self.p_balance[t], self.q_balance[t]]
+        rows, parameters = np.r_[balances, loadings], branches.parameters
+        stiff, usual = branches.is_coupler, ~branches.is_coupler
+        voltages = self.branch_voltages
         self._builder.terms(
-            formulas.branch, list(self.branch_voltages), branches.parameters, [*balances, *loadings]
+            formulas.branch, voltages[:, usual], parameters[:, usual], rows[:, usual]
         )
+        self.series_powers = self._builder.free(2 * stiff.sum()).reshape(2, -1)
+        self.coupler_rows = self._builder.equations(np.zeros(2 * stiff.sum())).reshape(2, -1)
+        self._builder.terms(
+            formulas.coupler,
+            np.r_[voltages[:, stiff], self.series_powers],
+            parameters[:, stiff],
+            np.r_[rows[:, stiff], self.coupler_rows],
+        )
+
+    def branch_flows(self, x: Floats) -> Floats:
+        """The outputs of `formulas.branch`, with a column for each branch."""
+        branches, voltages = self.network.branches, x[self.branch_voltages]
+        parameters, stiff = branches.parameters, branches.is_coupler
+        flows = np.array(formulas.branch(list(voltages), list(parameters)))
+        variables = [*voltages[:, stiff], *x[self.series_powers]]
+        flows[:, stiff] = formulas.coupler(variables, list(parameters[:, stiff]))[: len(flows)]
+        return flows
 
     def _add_angle_limits(self) -> None:
         """min ≤ θ_from − θ_to ≤ max; for a tie, held by the from side."""
@@ -120,7 +140,7 @@ class Model:
         builder.linear(limits.rows[~cut], self.branch_voltages[1, at[~cut]], -1.0)
         builder.terms(
             formulas.tie_angle,
-            list(self.branch_voltages[:, at[cut]]),
+            self.branch_voltages[:, at[cut]],
             [branches.shift[at[cut]], 1 / branches.tap[at[cut]]],
             [limits.rows[cut]],
         )

@@ -13,6 +13,8 @@ import numpy as np
 from tieline_shared.region import Branch, DcLine, DcTie, Region, Tie
 from tieline_shared.wire.arrays import Floats
 
+COUPLER_ADMITTANCE = 1e6
+"""In p.u. A stronger branch is modelled by its impedance."""
 ELSEWHERE = -1
 """The node at the far end of a DC tie."""
 
@@ -90,6 +92,7 @@ class Branches:
         rebase = region.base_mva / base_mva
         impedance = _column(items, "r_pu") + 1j * _column(items, "x_pu")
         self.admittance = np.where(self.is_tie, 2, 1) * rebase / impedance
+        self.is_coupler = np.abs(self.admittance) > COUPLER_ADMITTANCE
         self.charging = _column(items, "b_pu") * rebase / 2
         self.tap = np.where(self.has_from, _column(items, "tap_ratio"), 1.0)
         self.shift = np.radians(_column(items, "shift_degree")) * self.has_from
@@ -97,11 +100,13 @@ class Branches:
         self.angle_range = _range(items, "angle_degree", np.degrees(1.0))
 
     @property
-    def parameters(self) -> list[Floats]:
-        """As `formulas.branch` takes them."""
+    def parameters(self) -> Floats:
+        """As `formulas.branch` takes them, or for a coupler `formulas.coupler`."""
         charging = [self.charging * self.has_from, self.charging * self.has_to]
-        series = [self.admittance.real, self.admittance.imag]
-        return [self.shift, 1 / self.tap, *series, *charging, self.rate**-2]
+        series = np.where(self.is_coupler, 1 / self.admittance, self.admittance)
+        return np.array(
+            [self.shift, 1 / self.tap, series.real, series.imag, *charging, self.rate**-2]
+        )
 
 
 class DcLinks:

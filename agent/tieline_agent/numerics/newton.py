@@ -92,13 +92,16 @@ class NewtonSystem:
         self.plan: Plan = derived["plan"]
         self._factor = Factor(self.plan.interior, self.plan.coupling)
 
-    def assemble(self, point: Point, stiffness: Floats) -> None:
-        """Take H and J from the point, and the bounds' Σ from `stiffness`."""
+    def assemble(self, point: Point, stiffness: Floats, scale: float = 1.0) -> None:
+        """Take H and J from the point, and the bounds' Σ from `stiffness`.
+
+        The regularisation is as if the objective were divided by `scale`.
+        """
         model, plan = self._model, self.plan
         pattern, entries = model.equations.layout.jacobian, point.slopes[1]
         self._jacobian, self._transposed = point.jacobian, point.jacobian.T
         strength = add_up(pattern.rows, entries * entries, model.equations.m) / STRONG_ROW**2
-        epsilon = DUAL_REGULARISATION * np.maximum(strength, 1.0)
+        epsilon = DUAL_REGULARISATION / scale * np.maximum(strength, 1.0)
         self._slack_give = 1 / stiffness[model.slacks]
         self._w = 1 / (self._slack_give + epsilon[model.limit_rows])
         weights = np.zeros(model.equations.m)
@@ -106,7 +109,7 @@ class NewtonSystem:
         products = (entries * weights[pattern.rows])[plan.pairs[0]] * entries[plan.pairs[1]]
         parts = np.concatenate([point.curvature, entries, products])
         self._values = add_up(plan.places, parts, plan.size + 1)
-        diagonal = np.concatenate([stiffness + PRIMAL_REGULARISATION, -epsilon])
+        diagonal = np.concatenate([stiffness + PRIMAL_REGULARISATION * scale, -epsilon])
         self._values[plan.diagonal] += diagonal[plan.unknowns]
         self._coupling = plan.coupling.matrix(self._values[plan.coupling_entries])
 

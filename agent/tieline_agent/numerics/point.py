@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from tieline_agent.numerics.model import Model
+from tieline_agent.numerics.network import COUPLER_ADMITTANCE
 from tieline_shared.errors import NumericalError
 from tieline_shared.wire.arrays import Floats
 from tieline_shared.wire.setup import Residuals
 
 NEAR_BOUND = 0.1
 """Within this distance, in p.u., a bound may carry the gradient that points at it."""
+ON_BOUND = 1e-7
+"""Solvers widen bounds by less than this."""
 
 
 def largest(values: Floats) -> float:
@@ -88,17 +91,20 @@ class Point:
         """
         model, f, h = self.model, self.values[0], self.values[1].copy()
         h[model.limit_rows] -= self.harmless_errors()
+        # A coupler's voltage error is a power error of its admittance times as much. Rounding
+        # alone makes that large beyond COUPLER_ADMITTANCE.
+        voltage_error = largest(h[model.coupler_rows]) * COUPLER_ADMITTANCE
         unexplained = np.abs(self.gradient) * np.minimum(self.room, NEAR_BOUND)
         unexplained[model.boundary] = 0.0
         outside = np.maximum(np.maximum(model.lower - self.x, self.x - model.upper), 0.0)
         prices = self.multipliers[model.p_balance]
         gap = unexplained[self.room < NEAR_BOUND].sum() + abs(self.multipliers @ h)
-        gap += np.abs(self.gradient) @ outside
+        gap += np.abs(self.gradient) @ np.where(outside > ON_BOUND, outside, 0.0)
         if not np.isfinite(f + gap + self.gradient.sum()):
             raise NumericalError("the iterates have left the range of floating-point numbers")
         return Residuals(
             objective=f,
-            primal=max(largest(h), largest(outside)),
+            primal=max(largest(h), largest(outside), voltage_error),
             violation=float(np.abs(h).sum() + outside.sum()),
             dual=largest(unexplained) / NEAR_BOUND,
             gap=float(gap),

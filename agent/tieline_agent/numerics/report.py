@@ -5,7 +5,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from tieline_agent.numerics import formulas
 from tieline_agent.numerics.builder import Limits
 from tieline_agent.numerics.findings import binding_limits, violations
 from tieline_agent.numerics.model import Model
@@ -82,9 +81,7 @@ def _generator_columns(point: Point, units: Units) -> Columns:
 
 def _branch_columns(point: Point, units: Units) -> Columns:
     model, branches = point.model, point.model.network.branches
-    *flows, from_squared, to_squared = formulas.branch(
-        list(point.x[model.branch_voltages]), branches.parameters
-    )
+    *flows, from_squared, to_squared = model.branch_flows(point.x)
 
     def multipliers(limits: Limits, unit: float | Floats) -> Floats:
         column = np.zeros(len(branches.items))

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from tieline_agent.numerics.model import Model
-from tieline_agent.numerics.network import Network
+from tieline_agent.numerics.network import COUPLER_ADMITTANCE, Network
 from tieline_agent.numerics.point import Point
 from tieline_shared.wire.arrays import Floats, pack_symmetric
 from tieline_shared.wire.setup import Prepared, Quadratic, Start
@@ -29,7 +29,7 @@ class Smoothing:
         branches, n = network.branches, network.bus_count
         ends = sp.identity(network.node_count, format="csr")
         incidence = ends[branches.from_node] - ends[branches.to_node]
-        weighted = incidence.T @ sp.diags(np.abs(branches.admittance))
+        weighted = incidence.T @ sp.diags(np.abs(branches.admittance).clip(max=COUPLER_ADMITTANCE))
         matrix, vector = (weighted @ incidence).tocsc(), weighted @ drop
         inner = splu((matrix[:n, :n] + sp.diags(weight)).tocsc(), permc_spec="MMD_AT_PLUS_A")
         coupling = matrix[:n, n:]
@@ -49,7 +49,9 @@ class Smoothing:
 def middle(lower: Floats, upper: Floats) -> Floats:
     """The middle of the part of each range that lies within `WIDE_RANGE` of its point nearest 0."""
     nearest = np.clip(0.0, lower, upper)
-    return (np.maximum(lower, nearest - WIDE_RANGE) + np.minimum(upper, nearest + WIDE_RANGE)) / 2
+    low: Floats = np.maximum(lower, nearest - WIDE_RANGE)
+    high: Floats = np.minimum(upper, nearest + WIDE_RANGE)
+    return (low + high) / 2
 
 
 def idle_point(model: Model) -> Floats:

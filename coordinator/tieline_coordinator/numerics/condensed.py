@@ -31,6 +31,7 @@ from tieline_shared.wire.setup import PRICE_SCALE
 MAX_ITERATIONS = 250
 BOLD_BELOW, BOLD_REACH = 0.1, 4.0
 """Once τ is this small, steps go this many times as far as the first bound in their way."""
+NONCONVEX_BARRIER = 3e-3 * PRICE_SCALE
 RUNAWAY_PRICE = 1e6 * PRICE_SCALE
 MAX_BACKTRACKS = 4
 MAX_REGULARISATION = 1e12
@@ -96,7 +97,7 @@ class _Coordination:
         regularisation = 0.0
         while (steps := self._solve(trial.replies)) is None:
             last = self._last_regularisation
-            regularisation = 8 * regularisation or (max(last / 3, 1e-4) if last else 1e-2)
+            regularisation = 8 * regularisation or (max(last / 3, 1e-7) if last else 1e-2)
             if regularisation > MAX_REGULARISATION:
                 raise NumericalError("no regularisation gave the Newton system the right inertia")
             trial = self.condense(
@@ -129,15 +130,21 @@ class _Coordination:
         return solved.solutions
 
 
-def _next_barrier(barrier: float, trial: _Trial, bounds: int) -> float:
+def _next_barrier(barrier: float, trial: _Trial, bounds: int, nonconvex: bool) -> float:
     """A share of the mean complementarity that is the smaller, the longer the last step was.
 
-    It stops where the barrier's own gap is well within the certificate's.
+    It stops where the barrier's own gap is well within the certificate's. Where the problem
+    is not convex, τ stays in proportion to the dual residual, and may rise again: with a small τ,
+    a long way to go is a crawl along the bounds.
     """
     mean = sum(reply.complementarity for reply in trial.replies) / bounds
     length = min(trial.request.primal_length, trial.request.dual_length)
     share = max((1 - length) ** 2, min(0.1, mean**0.3))
     floor = min(trial.assessment.allowed_gap / (2 * bounds), 1e-6)
+    if nonconvex:
+        floor = max(
+            floor, min(NONCONVEX_BARRIER * trial.assessment.dual, 3 * barrier, max(barrier, 1))
+        )
     return float(max(floor, min(barrier, share * mean)))
 
 
@@ -161,7 +168,7 @@ def condensed(run: Run, origin: Origin, *, elastic: bool = False) -> Verdict:
                 return Verdict(False, "stalled")
 
             steps = coordination.boundary_steps(trial)
-            barrier = _next_barrier(barrier, trial, bounds)
+            barrier = _next_barrier(barrier, trial, bounds, coordination.nonconvex)
             step = steps @ (1.0, barrier)
             directions = team.ask(
                 [Recover(boundary_step=step[rows], barrier=barrier) for rows in run.boundary.rows]

@@ -134,7 +134,7 @@ def _solve(run: Run, solvers: Mapping[Method, Solver], result: Result) -> tuple[
     if run.latest.objective - 2 * run.latest.gap > INFEASIBLE_FROM * PRICE_SCALE:
         return "infeasible", reasons
     reasons.append("An elastic solve found the grid feasible.")
-    if solver.tries_again and not run.exhausted:
-        if succeeds(result.method, solver.attempt, "current point"):
-            return "optimal", reasons
+    again = solver.tries_again and not run.exhausted
+    if again and succeeds(result.method, solver.attempt, "current point"):
+        return "optimal", reasons
     return "not_converged", reasons

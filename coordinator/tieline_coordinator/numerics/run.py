@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tieline_coordinator.numerics.boundary import Boundary
 from tieline_coordinator.numerics.certificate import Assessment, assess
@@ -79,7 +80,9 @@ class Run:
         self.assess(residuals)
         return residuals
 
-    def _least_squares(self, parts: Sequence[Quadratic | None], chosen: Floats) -> Floats:
+    def _least_squares(
+        self, parts: Sequence[Quadratic | None], chosen: NDArray[np.bool_]
+    ) -> Floats:
         """Minimise the sum of the regions' quadratics in the chosen consensus rows."""
         unknowns = [rows[chosen[rows]] for rows in self.boundary.rows]
         matrices, right = [], np.zeros((self.boundary.size, 1))

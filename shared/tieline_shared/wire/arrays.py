@@ -55,7 +55,8 @@ Indices = Annotated[
 
 def pack_symmetric(matrix: Floats) -> Floats:
     """The upper triangle, by rows."""
-    return matrix[~np.tri(len(matrix), k=-1, dtype=bool)]
+    triangle: Floats = matrix[~np.tri(len(matrix), k=-1, dtype=bool)]
+    return triangle
 
 
 def unpack_symmetric(triangle: Floats, size: int) -> Floats:
