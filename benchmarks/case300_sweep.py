@@ -14,7 +14,7 @@ from tieline_shared.options import RunOptions
 from tieline_shared.parameters import Parameters
 
 FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "case300_sweep.md"
-MAX_ITERATIONS = 40
+MAX_ITERATIONS = 100
 PATIENCE = 12
 
 _GROWING = {"rho_growth": 1.5, "rho_max": 1e6}
@@ -26,7 +26,7 @@ TRIALS: tuple[tuple[str, dict[str, object]], ...] = (
     ("MATPOWER's", {"qp_bounds": True}),
     ("MATPOWER's", {}),
     ("MATPOWER's", {"line_search": True}),
-    ("MATPOWER's", {"gamma": 10}),
+    ("MATPOWER's", {"gamma": 10, "patience": 30}),
     ("MATPOWER's", {"gamma": 10, **_GROWING}),
     ("MATPOWER's", {"eigenvalue_floor": 1e2}),
     ("MATPOWER's", {"eigenvalue_floor": 1e3}),

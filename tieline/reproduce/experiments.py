@@ -16,8 +16,9 @@ from tieline_shared.parameters import Parameters
 _log = logging.getLogger(__name__)
 
 DEFAULT = "default"
+WITH_GAMMA = "paper, γ = 10"
 WITH_BOUNDS = "paper, QP with bounds"
-"""The nearest variant, for where the printed algorithm does not converge."""
+"""The nearest variants, for where the printed algorithm does not converge."""
 
 
 @dataclass(frozen=True)
@@ -129,6 +130,7 @@ def compare(experiment: Experiment) -> Comparison:
 
     for method in experiment.quoted:
         if not converges(method, _options(experiment, method)) and method == "paper":
+            converges(WITH_GAMMA, _options(experiment, method, gamma=10))
             converges(WITH_BOUNDS, _options(experiment, method, qp_bounds=True))
     converges(DEFAULT, RunOptions())
     return found

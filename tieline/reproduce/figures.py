@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from matplotlib.ticker import MaxNLocator
 
-from tieline.reproduce.experiments import DEFAULT, WITH_BOUNDS
+from tieline.reproduce.experiments import DEFAULT, WITH_BOUNDS, WITH_GAMMA
 from tieline.reproduce.records import TOLERANCE, Comparison, Course, Reproduction, Trial
 
 _MEASURES = {
@@ -20,6 +20,7 @@ _MEASURES = {
 _COLOURS = {
     "paper": "#0072b2",
     "paper-bfgs": "#009e73",
+    WITH_GAMMA: "#56b4e9",
     WITH_BOUNDS: "#cc79a7",
     "admm": "#d55e00",
     DEFAULT: "#555555",
@@ -28,7 +29,7 @@ _LOWEST = 1e-12
 _CONVERGENCE = {
     "case5": (("case5", "case5-limits"), ("paper", "admm", DEFAULT)),
     "bfgs": (("case30", "case57"), ("paper", "paper-bfgs", DEFAULT)),
-    "large": (("case118", "case300"), ("paper", WITH_BOUNDS, "admm", DEFAULT)),
+    "large": (("case118", "case300"), ("paper", WITH_GAMMA, WITH_BOUNDS, "admm", DEFAULT)),
 }
 """For each file, its grids and its methods."""
 
@@ -55,10 +56,10 @@ def _convergence(comparisons: Sequence[Comparison], labels: Sequence[str]) -> Fi
             axes.grid(alpha=0.25)
             if "admm" in labels:  # it takes up to a hundred times as many
                 axes.set_xscale("log")
-                axes.xaxis.set_major_formatter(ScalarFormatter())
+                axes.xaxis.set_major_formatter("{x:g}")
             else:
                 axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    figure.legend(lines.values(), lines, loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(lines.values(), lines, loc="outside upper center", ncols=5, frameon=False)
     return figure
 
 
