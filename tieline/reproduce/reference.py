@@ -21,7 +21,8 @@ from tieline_shared.sparsity import Pattern, add_up
 from tieline_shared.wire.arrays import Floats, Ints
 from tieline_shared.wire.lifecycle import Open
 
-_OPTIONS = {"tol": 1e-11, "acceptable_tol": 1e-9, "max_iter": 300}
+TOLERANCES = (1e-11, 1e-9)
+"""The first gives x* to more digits, but round-off can put it out of reach."""
 
 
 @dataclass(frozen=True)
@@ -93,13 +94,15 @@ def central_optimum(regions: Sequence[Region], gamma: float) -> Optimum:
     run.start(run.default_model.model_copy(update={"reactive_penalty": gamma}), "cold")
     start = bench.points
     joint = _Joint(start, run.boundary)
-    found = Ipopt(joint.jacobian, joint.hessian, _OPTIONS).solve(
-        joint,
-        np.concatenate([point.x for point in start]),
-        np.concatenate([point.model.lower for point in start]),
-        np.concatenate([point.model.upper for point in start]),
-    )
-    if not found.solved:
-        raise NumericalError(f"The central solve for x* failed (IPOPT: {found.status}).")
-    objective = joint.values(found.x)[0] / run.model.cost_scale
-    return Optimum(bus_variables(joint.points(found.x)), objective)
+    for tolerance in TOLERANCES:
+        options = {"tol": tolerance, "acceptable_tol": 100 * tolerance, "max_iter": 300}
+        found = Ipopt(joint.jacobian, joint.hessian, options).solve(
+            joint,
+            np.concatenate([point.x for point in start]),
+            np.concatenate([point.model.lower for point in start]),
+            np.concatenate([point.model.upper for point in start]),
+        )
+        if found.solved:
+            objective = joint.values(found.x)[0] / run.model.cost_scale
+            return Optimum(bus_variables(joint.points(found.x)), objective)
+    raise NumericalError(f"The central solve for x* failed (IPOPT: {found.status}).")
