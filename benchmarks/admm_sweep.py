@@ -7,8 +7,8 @@ import argparse
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from pathlib import Path
 
+from benchmarks.tables import publish
 from tieline.local import solve_in_process
 from tieline.reproduce.experiments import EXPERIMENTS, Experiment
 from tieline.reproduce.tables import markdown_table
@@ -20,7 +20,6 @@ RHOS = (10.0, 30.0, 1e2, 3e2, 1e3, 3e3, 1e4, 3e4)
 FIRST = (3e2, 1e3, 3e3)
 TAIL = 20
 """The residuals oscillate, so a run is judged by the worst of this many last iterations."""
-FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "admm_sweep.md"
 
 
 def residual(regions: Sequence[Region], rho: float, iterations: int) -> float:
@@ -53,20 +52,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--iterations", type=int, default=200)
     parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--out", type=Path, default=FIGURE)
     arguments = parser.parse_args()
     largest_first = [e for e in reversed(EXPERIMENTS) if not e.grid.limits_mva]
     with ProcessPoolExecutor(arguments.jobs) as pool:
         rows = list(pool.map(partial(sweep, iterations=arguments.iterations), largest_first))[::-1]
     table = markdown_table(["grid", *(f">ρ = {rho:,.0f}" for rho in RHOS)], rows)
-    arguments.out.parent.mkdir(parents=True, exist_ok=True)
-    arguments.out.write_text(
+    publish(
+        "admm_sweep",
         "# ADMM's ρ\n\n"
         f"The larger of ‖Ax‖∞ and the relative dual residual after {arguments.iterations} "
         f"iterations, as the worst of the last {TAIL}, on the grids of `tieline reproduce`. The "
         "sweep starts with 300 to 3,000 and walks downhill; the best ρ of each grid is its "
-        f"preset. From `python -m benchmarks.admm_sweep`.\n\n{table}",
-        encoding="utf-8",
+        f"preset. From `python -m benchmarks.admm_sweep`.\n\n{table.rstrip()}",
     )
 
 

@@ -3,9 +3,7 @@
 python -m benchmarks.case300_sweep
 """
 
-import argparse
-from pathlib import Path
-
+from benchmarks.tables import publish
 from tieline.local import solve_in_process
 from tieline.reproduce.grids import Grid
 from tieline.reproduce.measure import first_within_tolerance
@@ -13,7 +11,6 @@ from tieline.reproduce.tables import markdown_table
 from tieline_shared.options import RunOptions
 from tieline_shared.parameters import Parameters
 
-FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "case300_sweep.md"
 MAX_ITERATIONS = 100
 PATIENCE = 12
 
@@ -58,17 +55,13 @@ def trial(network: str, changes: dict[str, object]) -> list[str]:
 
 def main() -> None:
     """Write the table to docs/figures/case300_sweep.md."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=FIGURE)
-    out = parser.parse_args().out
     columns = ["network", "changes", ">iterations to 1e-4", ">least ‖Ax‖∞", ">iterations", "end"]
     table = markdown_table(columns, [trial(*row) for row in TRIALS])
-    out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(
+    publish(
+        "case300_sweep",
         "# Method `paper` on 300 buses\n\n"
         f"Changes to the preset `case300`, with at most {MAX_ITERATIONS} iterations and a patience "
-        f"of {PATIENCE}. From `python -m benchmarks.case300_sweep`.\n\n{table}",
-        encoding="utf-8",
+        f"of {PATIENCE}. From `python -m benchmarks.case300_sweep`.\n\n{table.rstrip()}",
     )
 
 

@@ -6,8 +6,6 @@ The seed fixes which fault meets which delivery of which step, however the proce
 """
 
 import argparse
-import os
-import platform
 import random
 import tempfile
 import threading
@@ -21,6 +19,7 @@ import psutil
 
 from benchmarks.proxy import Call, Response
 from benchmarks.stack import Stack, running_stack
+from benchmarks.tables import hardware, publish
 from tieline.problem import load_problem
 
 CASE = "case30"
@@ -31,7 +30,6 @@ FAULTS = ("request dropped", "reply dropped", "duplicate", "late duplicate", "de
 KILLS = ("agent killed", "coordinator killed")
 TIMEOUT_SECONDS = 0.4
 """The coordinator's, so that a silence costs little."""
-FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "chaos.md"
 
 
 class Chaos:
@@ -134,14 +132,13 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=100, choices=range(1, 499), metavar="N")
     parser.add_argument("--memory-runs", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--out", type=Path, default=FIGURE)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
         tally = run_chaos(Path(one), args.runs, args.seed)
         memory = agent_memory(Path(other), args.memory_runs)
     lines = [
         f"`python -m benchmarks.chaos`: {CASE}, `aladin` and `condensed` in turn, seed "
-        f"{args.seed}, on {os.cpu_count()} cores ({platform.machine()}).",
+        f"{args.seed}, on {hardware()}.",
         "",
         "| Runs | Lost | Optimal | Same iterates as without faults |",
         "| ---: | ---: | ---: | ---: |",
@@ -156,9 +153,7 @@ def main() -> None:
         "| ---: | ---: |",
         *(f"| {number} | {megabytes:.1f} |" for number, megabytes in memory.items()),
     ]
-    print(table := "\n".join(lines))
-    args.out.parent.mkdir(parents=True, exist_ok=True)
-    args.out.write_text(table + "\n")
+    publish("chaos", "\n".join(lines))
     if not tally.submitted == tally.listed == tally.optimal:
         raise SystemExit("Not every run was optimal.")
 

@@ -4,20 +4,17 @@ python -m benchmarks.feeders [--feeders 3 10 25 50] [--in-process]
 """
 
 import argparse
-import os
-import platform
 import random
 import sys
 import tempfile
 from itertools import cycle
 from pathlib import Path
 
+from benchmarks.tables import hardware, publish
 from tieline import solve
 from tieline.problem import load_problem
 from tieline_shared.region import Region
 from tieline_shared.region_files import write_region
-
-FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "feeders.md"
 
 
 def with_feeders(count: int) -> list[Region]:
@@ -72,22 +69,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--feeders", type=int, nargs="+", default=[3, 10, 25, 50])
     parser.add_argument("--in-process", action="store_true")
-    parser.add_argument("--out", type=Path, default=FIGURE)
     args = parser.parse_args()
     rows, matches = zip(*(measure(count, args.in_process) for count in args.feeders), strict=True)
     how = "in one process" if args.in_process else "with a process for each region, over HTTP"
     lines = [
-        f"`python -m benchmarks.feeders`: `--share boundary` {how}, on {os.cpu_count()} cores "
-        f"({platform.machine()}). The gap is relative to the central solve of the merged regions.",
+        f"`python -m benchmarks.feeders`: `--share boundary` {how}, on {hardware()}"
+        f". The gap is relative to the central solve of the merged regions.",
         "",
         "| Feeders | Buses | Status | Gap | Iterations | Floats up | Setup, s | Solve, s "
         "| Critical path, s |",
         "| ---: | ---: | --- |" + " ---: |" * 6,
         *rows,
     ]
-    args.out.parent.mkdir(parents=True, exist_ok=True)
-    args.out.write_text("\n".join(lines) + "\n")
-    print(*lines, sep="\n")
+    publish("feeders", "\n".join(lines))
     sys.exit(not all(matches))
 
 

@@ -4,8 +4,6 @@ python -m benchmarks.latency [--case case57] [--methods M ...]
 """
 
 import argparse
-import os
-import platform
 import tempfile
 import time
 from functools import partial
@@ -14,6 +12,7 @@ from typing import Any, get_args
 
 from benchmarks.proxy import Call, Response
 from benchmarks.stack import Stack, running_stack
+from benchmarks.tables import hardware, publish
 from tieline.problem import load_problem
 from tieline_shared.options import Method
 from tieline_shared.parameters import Preset
@@ -22,7 +21,6 @@ ROUND_TRIPS_MS = (0, 20, 100)
 MAX_ITERATIONS = 500
 """Bounds the wait for `admm`."""
 METHODS = [method for method in get_args(Method) if method not in ("auto", "central")]
-FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "latency.md"
 
 
 def _delayed(seconds: float, call: Call) -> Response | None:
@@ -58,7 +56,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--case", default="case57", choices=get_args(Preset))
     parser.add_argument("--methods", nargs="+", default=METHODS, choices=METHODS)
-    parser.add_argument("--out", type=Path, default=FIGURE)
     args = parser.parse_args()
     regions = load_problem(args.case).regions
     with tempfile.TemporaryDirectory() as folder, running_stack(regions, Path(folder)) as stack:
@@ -66,16 +63,14 @@ def main() -> None:
     delays = " | ".join(f"Seconds at {milliseconds} ms" for milliseconds in ROUND_TRIPS_MS)
     lines = [
         f"`python -m benchmarks.latency`: {args.case} in {len(regions)} regions, from submission "
-        f"to result, through a proxy that adds the round-trip delay, on {os.cpu_count()} cores "
-        f"({platform.machine()}). Runs stop after {MAX_ITERATIONS} iterations.",
+        f"to result, through a proxy that adds the round-trip delay, on {hardware()}"
+        f". Runs stop after {MAX_ITERATIONS} iterations.",
         "",
         f"| Method | Status | Iterations | Round trips | {delays} |",
         "| --- | --- |" + " ---: |" * (2 + len(ROUND_TRIPS_MS)),
         *rows,
     ]
-    print(table := "\n".join(lines))
-    args.out.parent.mkdir(parents=True, exist_ok=True)
-    args.out.write_text(table + "\n")
+    publish("latency", "\n".join(lines))
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ python -m benchmarks.startup [--repeats 7]
 
 import argparse
 import os
-import platform
 import statistics
 import subprocess
 import sys
@@ -14,13 +13,13 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks.tables import hardware, publish
 from tieline import Client
 from tieline.launcher import Launcher
 from tieline.problem import load_problem
 
 MAX_RATIO = 4
 MAX_AGENT_MB = 250
-FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "startup.md"
 
 CENTRAL, DISTRIBUTED = "solve case118 --method central", "solve case118"
 COMMANDS = (CENTRAL, "solve case118 --in-process", DISTRIBUTED)
@@ -46,10 +45,10 @@ def agent_megabytes() -> float:
                 result = client.wait(client.submit(method=method))
                 if result.status != "optimal":
                     sys.exit(f"{method} on case300: {result.status}: {result.message}")
-        return max(_peak_bytes(agent.pid) for agent in services.agents) / 1e6
+        return max(peak_bytes(agent.pid) for agent in services.agents) / 1e6
 
 
-def _peak_bytes(pid: int) -> int:
+def peak_bytes(pid: int) -> int:
     """The peak where Linux keeps it, and else the present size."""
     if sys.platform != "linux":
         return psutil.Process(pid).memory_info().rss
@@ -60,7 +59,6 @@ def main() -> None:
     """Print the table and write it to docs/figures/startup.md. Fails if a limit is missed."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=7)
-    parser.add_argument("--out", type=Path, default=FIGURE)
     args = parser.parse_args()
     rounds = [[seconds_of(command) for command in COMMANDS] for _ in range(1 + args.repeats)]
     times = dict(zip(COMMANDS, zip(*rounds[1:], strict=True), strict=True))
@@ -68,7 +66,7 @@ def main() -> None:
     megabytes = agent_megabytes()
     lines = [
         f"`python -m benchmarks.startup`: whole commands, taking turns, {args.repeats} times each "
-        f"after one round to warm up, on {os.cpu_count()} cores ({platform.machine()}).",
+        f"after one round to warm up, on {hardware()}.",
         "",
         "| Command | Median seconds | Range | Times `central` |",
         "| --- | ---: | ---: | ---: |",
@@ -81,9 +79,7 @@ def main() -> None:
         f"An agent of 100 buses (case300, `aladin` and then `condensed`) peaks at "
         f"{megabytes:.0f} MB of resident memory.",
     ]
-    print(table := "\n".join(lines))
-    args.out.parent.mkdir(parents=True, exist_ok=True)
-    args.out.write_text(table + "\n")
+    publish("startup", "\n".join(lines))
     if ratios[DISTRIBUTED] > MAX_RATIO or megabytes > MAX_AGENT_MB:
         sys.exit(f"Over the limit of {MAX_RATIO} times `central`, or of {MAX_AGENT_MB} MB.")
 

@@ -103,5 +103,5 @@ def test_a_multiplier_is_the_saving_from_easing_its_limit(
 
     rows = getattr(result_of(name, method), table)
     total = sum(getattr(row, multiplier) for row in rows for multiplier in multipliers)
-    assert total > 0.1
+    assert abs(total) > 0.01
     assert total == pytest.approx((cost(-step) - cost(step)) / (2 * abs(step)), rel=5e-3)

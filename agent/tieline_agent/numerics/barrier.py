@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tieline_agent.numerics.newton import NewtonSystem
-from tieline_agent.numerics.point import Point, largest
+from tieline_agent.numerics.point import Point
 from tieline_shared.errors import InputError, NumericalError
 from tieline_shared.sparsity import add_up
-from tieline_shared.wire.arrays import Floats, pack_symmetric
+from tieline_shared.wire.arrays import Floats, largest, pack_symmetric
 from tieline_shared.wire.condensed import Condense, Condensed, Direction, Recover
 
 RELAXATION = 1e-9

@@ -3,10 +3,10 @@
 import numpy as np
 
 from tieline_agent.numerics.local_nlp import LocalSolver
-from tieline_agent.numerics.point import Point, largest
+from tieline_agent.numerics.point import Point
 from tieline_agent.numerics.proximal import LocalProblem, active_bounds, request_weights
 from tieline_agent.numerics.sensitivities import Derivatives
-from tieline_shared.wire.arrays import Floats
+from tieline_shared.wire.arrays import Floats, largest
 from tieline_shared.wire.paper import (
     ActiveSensitivities,
     BoundaryStep,

@@ -8,18 +8,13 @@ import numpy as np
 from tieline_agent.numerics.model import Model
 from tieline_agent.numerics.network import COUPLER_ADMITTANCE
 from tieline_shared.errors import NumericalError
-from tieline_shared.wire.arrays import Floats
+from tieline_shared.wire.arrays import Floats, largest
 from tieline_shared.wire.setup import Residuals
 
 NEAR_BOUND = 0.1
 """Within this distance, in p.u., a bound may carry the gradient that points at it."""
 ON_BOUND = 1e-7
 """Solvers widen bounds by less than this."""
-
-
-def largest(values: Floats) -> float:
-    """The infinity norm, which is 0 for no values."""
-    return float(np.abs(values).max(initial=0.0))
 
 
 class Point:

@@ -6,11 +6,11 @@ import numpy as np
 
 from tieline_agent.numerics.local_nlp import LocalSolver
 from tieline_agent.numerics.model import Model
-from tieline_agent.numerics.point import Point, largest
+from tieline_agent.numerics.point import Point
 from tieline_shared.active_set import Entries, solve_equality_qp
 from tieline_shared.errors import NumericalError
 from tieline_shared.sparsity import add_up
-from tieline_shared.wire.arrays import Floats, Ints
+from tieline_shared.wire.arrays import Floats, Ints, largest
 from tieline_shared.wire.paper import Proximal
 
 MAX_NEWTON_STEPS = 8

@@ -10,10 +10,9 @@ marginal cost. On a nonconvex problem nothing guarantees convergence.
 
 import numpy as np
 
-from tieline_coordinator.numerics.certificate import largest
 from tieline_coordinator.numerics.paper_run import BASE_MVA, Stopping, begin
 from tieline_coordinator.numerics.run import Origin, Run, Verdict
-from tieline_shared.wire.arrays import Floats, Ints
+from tieline_shared.wire.arrays import Floats, Ints, largest
 from tieline_shared.wire.paper import BoundaryStep
 from tieline_shared.wire.setup import Residuals
 

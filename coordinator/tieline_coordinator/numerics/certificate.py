@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tieline_coordinator.numerics.boundary import Boundary
-from tieline_shared.wire.arrays import Floats
+from tieline_shared.wire.arrays import largest
 from tieline_shared.wire.setup import PRICE_SCALE, Residuals
 
 BALANCE_TOLERANCE = 1e-6
@@ -17,11 +17,6 @@ GAP_TOLERANCE = 1e-6
 """Relative to the objective."""
 SMALL_OBJECTIVE = 1e-3
 """The gap of a smaller objective is judged against this many p.u. at the largest marginal cost."""
-
-
-def largest(values: Floats) -> float:
-    """The infinity norm, which is 0 for no values."""
-    return float(np.abs(values).max(initial=0.0))
 
 
 @dataclass(frozen=True)

@@ -107,7 +107,7 @@ def _methods(
 
 
 def _solve(run: Run, solvers: Mapping[Method, Solver], result: Result) -> tuple[Status, list[str]]:
-    """The status, and a sentence on each attempt that stopped short."""
+    """The status, and a sentence on each attempt that has something to say."""
     reasons: list[str] = []
 
     def succeeds(name: str, attempt: Attempt, origin: Origin) -> bool:
@@ -116,7 +116,7 @@ def _solve(run: Run, solvers: Mapping[Method, Solver], result: Result) -> tuple[
             verdict = attempt(run, origin)
         except NumericalError as error:
             verdict = Verdict(False, f"stopped because {error}")
-        if not verdict.optimal:
+        if verdict.reason:
             reasons.append(f"Method {name} {verdict.reason}.")
         return verdict.optimal
 

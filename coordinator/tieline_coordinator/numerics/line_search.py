@@ -11,14 +11,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
-from tieline_coordinator.numerics.certificate import largest
 from tieline_coordinator.numerics.consensus_qp import Step
 from tieline_coordinator.numerics.stacked import Stacked
 from tieline_coordinator.numerics.team import Team
 from tieline_shared.parameters import Parameters
-from tieline_shared.wire.arrays import Floats
+from tieline_shared.wire.arrays import Floats, largest
 from tieline_shared.wire.paper import TryPoint
 
 MARGIN = 2.0
@@ -69,6 +67,8 @@ def line_search(
         return FULL_STEP
     if merit(x) <= target:
         return LOCAL_STEP
+    from scipy.optimize import minimize_scalar  # slow to import, and seldom needed
+
     best = minimize_scalar(
         lambda length: -dual_function(length),
         bounds=(0, 1),

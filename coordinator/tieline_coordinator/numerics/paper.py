@@ -15,7 +15,6 @@ import numpy as np
 
 from tieline_coordinator.numerics.active_set_qp import active_set_step
 from tieline_coordinator.numerics.bfgs import BlockBfgs, with_dense_hessian
-from tieline_coordinator.numerics.certificate import largest
 from tieline_coordinator.numerics.consensus_qp import ConsensusQP, Linearisation, Step
 from tieline_coordinator.numerics.line_search import FULL_STEP, Lengths, line_search
 from tieline_coordinator.numerics.paper_run import Stopping, begin
@@ -23,7 +22,7 @@ from tieline_coordinator.numerics.run import Origin, Run, Verdict
 from tieline_coordinator.numerics.stacked import Stacked
 from tieline_shared.errors import NumericalError
 from tieline_shared.parameters import Parameters
-from tieline_shared.wire.arrays import Floats
+from tieline_shared.wire.arrays import Floats, largest
 from tieline_shared.wire.paper import ActiveSensitivities, PaperStep, TryPrices
 from tieline_shared.wire.sparse import Describe, HessianForm
 

@@ -29,7 +29,7 @@ class Verdict:
 
     optimal: bool
     reason: str = ""
-    """Why it stopped short; follows the method's name in a sentence."""
+    """Why it stopped short, or a caveat; follows the method's name in a sentence."""
 
 
 class Run:

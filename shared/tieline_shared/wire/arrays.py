@@ -53,6 +53,11 @@ Indices = Annotated[
 ]
 
 
+def largest(values: Floats) -> float:
+    """The infinity norm, which is 0 for no values."""
+    return float(np.abs(values).max(initial=0.0))
+
+
 def pack_symmetric(matrix: Floats) -> Floats:
     """The upper triangle, by rows."""
     triangle: Floats = matrix[~np.tri(len(matrix), k=-1, dtype=bool)]
