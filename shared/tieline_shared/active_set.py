@@ -30,8 +30,15 @@ class Entries(NamedTuple):
     def mirrored(self) -> "Entries":
         """The symmetric matrix of which these are one triangle."""
         off = self.rows != self.columns
-        mirror = (self.columns[off], self.rows[off], self.values[off])
-        return Entries(*map(np.concatenate, zip(self, mirror, strict=True)))
+        return self.joined(self.columns[off], self.rows[off], self.values[off])
+
+    def joined(self, rows: Ints, columns: Ints, values: Floats) -> "Entries":
+        """These entries and more."""
+        return Entries(
+            np.append(self.rows, rows),
+            np.append(self.columns, columns),
+            np.append(self.values, values),
+        )
 
     def matrix(self, height: int, width: int) -> Any:
         """As SciPy holds it."""
@@ -53,15 +60,13 @@ def solve_equality_qp(
     n, size = len(gradient), len(gradient) + len(offset)
     free, everything = np.ones(size, bool), np.arange(size)
     free[fixed] = False
-    below = (jacobian.rows + n, jacobian.columns, jacobian.values)
-    rows, columns, values = map(np.concatenate, zip(hessian, below, strict=True))
+    rows, columns, values = hessian.joined(jacobian.rows + n, jacobian.columns, jacobian.values)
     kept = free[rows] & free[columns]
     diagonal, regularisation = 1.0 - free, np.zeros(size)
     regularisation[n:] = np.maximum(REGULARISATION - give, 0.0)
     diagonal[n:] = -give - regularisation[n:]
-    inside = (rows[kept], columns[kept], values[kept])
-    parts = zip(inside, (everything, everything, diagonal), strict=True)
-    entries = Entries(*map(np.concatenate, parts)).mirrored()
+    inside = Entries(rows[kept], columns[kept], values[kept])
+    entries = inside.joined(everything, everything, diagonal).mirrored()
     matrix, solve = _factor(entries, size)
     right = -np.concatenate([gradient, offset]) * free
     solution = solve(right)

@@ -70,17 +70,22 @@ class Barrier:
         self._condensed = False
 
     def _centred(self, start: Point) -> _Iterate:
-        """Keep a margin from each bound; from a warm start, τ/gradient where that is less."""
-        model, x = self._model, start.x
+        """Keep a margin from each bound, and give it the multiplier τ/distance.
+
+        A warm start keeps its point, and each bound at least the gradient that presses on it. If
+        a limit has been eased, the first step then goes to the new limit and not far beyond it.
+        """
+        model, x, multipliers = self._model, start.x, start.multipliers.copy()
         width = np.minimum(model.upper - model.lower + 2 * RELAXATION, 1.0)[self._variables]
-        margin = min(MAX_MARGIN, self._barrier**0.5) * width
-        if start.multipliers.any():
-            pressure = np.maximum(self._signs * start.gradient[self._variables], 1e-100)
+        margin, pressure = min(MAX_MARGIN, self._barrier**0.5) * width, np.zeros(self.size)
+        if multipliers.any():
+            inside = ~np.isin(self._variables, model.boundary)
+            pressure = np.maximum(self._signs * start.gradient[self._variables] * inside, 1e-100)
             margin = np.minimum(margin, self._barrier / pressure)
         else:
             x = x + self._spread(self._signs * np.maximum(margin - self._gaps(x), 0.0))
         distance = np.maximum(self._gaps(x), margin)
-        z, multipliers = self._barrier / distance, start.multipliers.copy()
+        z = np.maximum(self._barrier / distance, pressure)
         multipliers[model.limit_rows] = -self._spread(self._signs * z)[model.slacks]
         return _Iterate(x, multipliers, distance, z)
 

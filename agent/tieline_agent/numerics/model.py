@@ -191,21 +191,21 @@ class Model:
         generators, links = network.generators.items, network.dc_links.items
         costs = [g.cost_p for g in generators] + [g.cost_q for g in generators]
         costs += [link.cost_p for link in links]
+        self.priced, self.costs = np.r_[self.pg, self.qg, self.p_dc], costs
         if settings.elastic or settings.objective == "losses":
             costs = [None] * len(costs)
-        priced = np.r_[self.pg, self.qg, self.p_dc]
-        self.epigraphs = add_costs(builder, priced, costs, network.base_mva, settings.cost_scale)
+        self.epigraphs = add_costs(
+            builder, self.priced, costs, network.base_mva, settings.cost_scale
+        )
         if settings.objective == "losses" and not settings.elastic:
             per_unit = settings.cost_scale * network.base_mva
             builder.linear(OBJECTIVE, self.pg, per_unit)
             builder.constant -= per_unit * float(network.buses.load_p.sum())
-        self.penalised: Ints = np.r_[self.qg, self.q_tie]
         if settings.reactive_penalty:
-            zeros = np.zeros(len(self.penalised))
+            penalised = np.r_[self.qg, self.q_tie]
+            zeros = np.zeros(len(penalised))
             weights = zeros + settings.cost_scale * settings.reactive_penalty
-            builder.terms(
-                formulas.polynomial, [self.penalised], [weights, zeros, zeros], [OBJECTIVE]
-            )
+            builder.terms(formulas.polynomial, [penalised], [weights, zeros, zeros], [OBJECTIVE])
 
     def _add_elastic_terms(self) -> None:
         """Let balances and branch limits be missed, at a price."""

@@ -13,6 +13,8 @@ from tieline_shared.wire.setup import Residuals
 
 NEAR_BOUND = 0.1
 """Within this distance, in p.u., a bound may carry the gradient that points at it."""
+ACTIVE_SHARE = 1e-3
+"""A bound is active if the distance to it is less than this share of the gradient against it."""
 ON_BOUND = 1e-7
 """Solvers widen bounds by less than this."""
 
@@ -57,11 +59,8 @@ class Point:
 
     @cached_property
     def bound_multipliers(self) -> Floats:
-        """Positive at an upper bound and negative at a lower one.
-
-        A bound counts as active where the gradient against it exceeds the distance to it.
-        """
-        active = self.room < np.minimum(np.abs(self.gradient), 1e-3)
+        """Positive at an upper bound and negative at a lower one."""
+        active = self.room < ACTIVE_SHARE * np.minimum(np.abs(self.gradient), 1.0)
         return np.where(active, -self.gradient, 0.0)
 
     def harmless_errors(self) -> Floats:

@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from tieline_agent.numerics.builder import Limits
+from tieline_agent.numerics.costs import cost_at
 from tieline_agent.numerics.findings import binding_limits, violations
 from tieline_agent.numerics.model import Model
 from tieline_agent.numerics.point import Point
@@ -150,17 +151,23 @@ def _tie_ends(
     return ends
 
 
+def _objective(point: Point) -> float | None:
+    """From the dispatch alone, so that it holds no penalty and no epigraph's slack."""
+    model, network = point.model, point.model.network
+    if model.settings.elastic:
+        return None
+    if model.settings.objective == "losses":
+        return float(point.x[model.pg].sum() - network.buses.load_p.sum()) * network.base_mva
+    return float(sum(map(cost_at, model.costs, point.x[model.priced] * network.base_mva)))
+
+
 def _summary(point: Point, info: RegionInfo, ends: list[TieEnd]) -> RegionSummary:
-    model, settings = point.model, point.model.settings
-    export = sum(end.p_mw for end in ends)
-    penalty = settings.reactive_penalty * float(np.sum(point.x[model.penalised] ** 2))
-    cost = point.values[0] / settings.cost_scale - penalty
     return RegionSummary(
         name=info.name,
         share=info.share,
         data_version=info.data_version,
-        cost=None if settings.elastic else cost,
-        net_export_mw=export,
+        cost=_objective(point),
+        net_export_mw=sum(end.p_mw for end in ends),
         net_export_mvar=sum(end.q_mvar for end in ends),
     )
 
@@ -169,6 +176,10 @@ def region_result(point: Point, info: RegionInfo, status: Status) -> RegionResul
     """Every row of the region's tables, with zeros for what is out of service."""
     model, units = point.model, Units(point.model)
     network, region = model.network, model.network.region
+    # Solvers widen bounds by a hair, which on a very dear generator would show in the cost.
+    x = point.x.copy()
+    x[model.priced] = np.clip(x, model.lower, model.upper)[model.priced]
+    point = Point(model, x, point.multipliers)
     nodes, generators, branches, dc_links = (
         _records(columns(point, units))
         for columns in (_node_columns, _generator_columns, _branch_columns, _dc_columns)

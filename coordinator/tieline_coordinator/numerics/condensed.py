@@ -13,7 +13,6 @@ That is two round trips, and the step equals Newton's on the whole grid. The ide
 al., "Distributed AC Optimal Power Flow: A Scalable Solution for Large-Scale Problems" (2025).
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -29,8 +28,8 @@ from tieline_shared.wire.condensed import BeginBarrier, Condense, Condensed, Rec
 from tieline_shared.wire.setup import PRICE_SCALE
 
 MAX_ITERATIONS = 250
-BOLD_BELOW, BOLD_REACH = 0.1, 4.0
-"""Once τ is this small, steps go this many times as far as the first bound in their way."""
+BOLD_BELOW = 0.1
+"""With a smaller τ, a run counts as near the optimum."""
 NONCONVEX_BARRIER = 3e-3 * PRICE_SCALE
 RUNAWAY_PRICE = 1e6 * PRICE_SCALE
 MAX_BACKTRACKS = 4
@@ -43,14 +42,15 @@ class _Approach:
 
     barrier: float
     patience: int
-    full_steps: bool = False
+    reach: float = 4.0
+    """Near the optimum, steps go this many times as far as the first bound in their way."""
 
 
 _APPROACHES: dict[Origin, _Approach] = {
     # From afar the barrier must outweigh the cost, or the first steps jam at the bounds.
     "cold": _Approach(barrier=PRICE_SCALE, patience=40),
     "current point": _Approach(barrier=1.0, patience=40),
-    "earlier run": _Approach(barrier=1e-3, patience=10, full_steps=True),
+    "earlier run": _Approach(barrier=1e-3, patience=10, reach=30.0),
 }
 
 
@@ -174,7 +174,7 @@ def condensed(run: Run, origin: Origin, *, elastic: bool = False) -> Verdict:
                 [Recover(boundary_step=step[rows], barrier=barrier) for rows in run.boundary.rows]
             )
             bold = barrier < BOLD_BELOW and trial.request == longest and not coordination.nonconvex
-            reach = math.inf if approach.full_steps else BOLD_REACH if bold else 1.0
+            reach = approach.reach if bold else 1.0
             longest = Condense(
                 primal_length=min(1.0, reach * min(d.primal_length for d in directions)),
                 dual_length=min(1.0, reach * min(d.dual_length for d in directions)),
