@@ -1,19 +1,9 @@
 """Arithmetic on cost curves."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from tieline_shared.errors import InputError
-from tieline_shared.region import Cost, PiecewiseCost, PolynomialCost
-
-
-def cost_at(cost: Cost | None, power: float) -> float:
-    """The cost per hour at a power."""
-    if isinstance(cost, PiecewiseCost):
-        segments = pairwise(cost.points)
-        return max(y0 + (y1 - y0) / (x1 - x0) * (power - x0) for (x0, y0), (x1, y1) in segments)
-    return 0.0 if cost is None else float(np.polyval(cost.coefficients, power))
+from tieline_shared.region import Cost, PiecewiseCost, PolynomialCost, cost_at
 
 
 def is_convex(cost: Cost | None, rounding: float = 1e-4) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from tieline.costs import cost_at, cost_sum
+from tieline.costs import cost_sum
 from tieline.split import shared_fields
 from tieline_shared.region import (
     FORMAT_VERSION,
@@ -16,6 +16,7 @@ from tieline_shared.region import (
     DcTie,
     Region,
     Tie,
+    cost_at,
     row_number,
 )
 from tieline_shared.results import BindingLimit, RegionSummary, Result, TieResult, Violation

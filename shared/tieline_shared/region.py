@@ -4,6 +4,8 @@ A whole grid is a region with no ties. Powers are in MW and MVAr, impedances in 
 region's own `base_mva`, and a limit of `None` is no limit.
 """
 
+from functools import reduce
+from itertools import pairwise
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -32,6 +34,14 @@ class PiecewiseCost(Input):
 
 
 Cost = Annotated[PolynomialCost | PiecewiseCost, Field(discriminator="kind")]
+
+
+def cost_at(cost: Cost | None, power: float) -> float:
+    """The cost per hour at a power."""
+    if isinstance(cost, PiecewiseCost):
+        segments = pairwise(cost.points)
+        return max(y0 + (y1 - y0) / (x1 - x0) * (power - x0) for (x0, y0), (x1, y1) in segments)
+    return reduce(lambda total, c: total * power + c, cost.coefficients if cost else (), 0.0)
 
 
 class Equipment(Input):

@@ -20,7 +20,7 @@ ODDITIES = {
     "mpc.gen(:, PMIN) = 0;",
     "only a DC tie": f"{NO_TIES} mpc.dcline = [2 8 {DC} -90 90 -20 20 -20 20 0 0.02];",
     "a fixed DC tie": f"mpc.dcline = [2 8 {DC} 30 30 0 0 -5 5 1 0.01];",
-    "DC lines both ways": f"mpc.dcline = [8 2 {DC} -40 5 0 0 0 0 0 0; 1 4 {DC} 0 9 0 0 0 0 0 0.01];",
+    "DC lines both ways": f"mpc.dcline = [8 2 {DC} -40 5 0 0 0 0 0 0;1 4 {DC} 0 9 0 0 0 0 0 0.01];",
     "constant costs": "mpc.gencost = repmat([2 0 0 1 7], 4, 1);",
     "one-segment costs": "mpc.gencost = [1 0 0 2 0 0 9 90; 1 0 0 2 0 0 9 99; 1 0 0 2 0 5 9 200;"
     "1 0 0 2 0 0 9 0];",

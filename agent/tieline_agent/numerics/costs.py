@@ -29,14 +29,6 @@ def _lines(cost: PiecewiseCost) -> tuple[Floats, Floats]:
     return slopes, price[:-1] - slopes * power[:-1]
 
 
-def cost_at(cost: Cost | None, power: float) -> float:
-    """The cost per hour of this power, in MW or MVAr."""
-    if isinstance(cost, PiecewiseCost):
-        slopes, intercepts = _lines(cost)
-        return float((slopes * power + intercepts).max())
-    return float(np.polyval(cost.coefficients, power)) if cost else 0.0
-
-
 def marginal_cost(cost: Cost, power: float) -> float:
     """The size of a polynomial's slope at this power, or of the steepest segment."""
     if isinstance(cost, PiecewiseCost):

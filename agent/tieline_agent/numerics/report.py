@@ -6,11 +6,10 @@ from typing import TypeVar
 import numpy as np
 
 from tieline_agent.numerics.builder import Limits
-from tieline_agent.numerics.costs import cost_at
 from tieline_agent.numerics.findings import binding_limits, violations
 from tieline_agent.numerics.model import Model
 from tieline_agent.numerics.point import Point
-from tieline_shared.region import Equipment, row_number
+from tieline_shared.region import Equipment, cost_at, row_number
 from tieline_shared.results import (
     RegionResult,
     RegionSummary,
