@@ -7,6 +7,7 @@ import tieline
 from benchmarks.sweep import Outcome, failures, parser, sweep
 from benchmarks.tables import publish, table
 from tests.support.formats import reference
+from tests.support.numerics import first_agreement
 from tests.support.pglib import PGLIB
 
 COUNTS = range(2, 9)
@@ -21,7 +22,7 @@ def bundled_row(name: str) -> list[object]:
     return [
         name,
         result.iterations,
-        next(i.iteration for i in result.history if i.consensus_violation <= 1e-4),
+        first_agreement(result),
         f"{abs(result.objective / expected - 1):.0e}",
         f"{floats:,}",
         f"{floats + result.setup_communication.floats_up:,}",
@@ -57,7 +58,7 @@ def main() -> None:
             [
                 "Case",
                 "Iterations",
-                "To 1e-4 consensus",
+                "To 1e-4 in consensus and balance",
                 "From MATPOWER's cost",
                 "Floats up",
                 "With setup and result",

@@ -6,7 +6,7 @@ from functools import cache
 import pytest
 
 from tests.support.formats import CASES, DATA, reference
-from tests.support.numerics import changed, solved
+from tests.support.numerics import changed, first_agreement, solved
 from tests.support.pglib import PGLIB
 from tieline.central import solve_central
 from tieline.problem import load_problem
@@ -38,8 +38,7 @@ def test_the_default_needs_few_iterations(name):
     result = result_of(name, "auto")
     assert result.method == "aladin"
     assert result.iterations <= 10
-    agreed = next(i.iteration for i in result.history if i.consensus_violation <= 1e-4)
-    assert agreed <= PAPER_ITERATIONS[name]
+    assert first_agreement(result) <= PAPER_ITERATIONS[name]
 
 
 def test_case300_sends_few_floats():

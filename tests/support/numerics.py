@@ -19,6 +19,12 @@ def solved(regions, method="auto", **options):
     return solve_in_process(regions, RunOptions(method=method, **options))
 
 
+def first_agreement(result):
+    """The first iteration within 1e-4 on the ties and, as the paper's iterates are, in balance."""
+    errors = (max(i.consensus_violation, i.primal_residual) for i in result.history)
+    return next(number for number, error in enumerate(errors, 1) if error <= 1e-4)
+
+
 def agents_of(regions, **settings):
     return [LocalAgent(RegionAgent(region, **settings)) for region in regions]
 

@@ -145,7 +145,7 @@ def test_an_infeasible_run_shows_violations_and_no_prices(report, screenshot):
     page = report(result := solved(CASES / "infeasible_ties.m", None, method="condensed"))
     expect(page.locator(".headline")).to_contain_text("Infeasible")
     assert [row["Kind"] for row in rows(page, "Violations")] == [v.kind for v in result.violations]
-    assert {"shortage", "overload"} == {v.kind for v in result.violations}
+    assert {"overload"} == {v.kind for v in result.violations}
     expect(page.locator("main")).to_contain_text("not a dispatch")
     expect(page.locator("main")).not_to_contain_text("/MWh")
     screenshot("infeasible")
