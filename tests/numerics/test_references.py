@@ -65,7 +65,7 @@ def test_prices_and_voltages_are_matpowers(name, method):
         ("30_as__api", 4, "auto"),
         ("60_c__sad", 8, "auto"),
         ("89_pegase", 2, "auto"),
-        ("179_goc__api", 6, "condensed"),
+        ("179_goc__sad", 4, "auto"),  # `aladin` alone ends at an optimum that costs 3% more
         ("240_pserc__api", 7, "condensed"),
         ("588_sdet__sad", 4, "condensed"),
         ("1888_rte", 3, "auto"),

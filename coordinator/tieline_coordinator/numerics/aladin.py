@@ -24,6 +24,9 @@ DAMPINGS = (1e-6, 1.0, 1e2, 1e4)
 """The first only makes the QP's solution unique; the last is as stiff as the local problems."""
 MAX_ITERATIONS = 30
 PATIENCE = 5
+FAR_APART = 0.05
+"""If the first QP leaves this mismatch, even the linearised regions cannot agree. Large steps
+follow, which may end at a poor local optimum, so `auto` hands over at once."""
 
 
 def aladin(run: Run, origin: Origin) -> Verdict:
@@ -45,7 +48,7 @@ def aladin(run: Run, origin: Origin) -> Verdict:
                 yield step, run.assess([reply.residuals for reply in moved])
 
     with team.iterating():
-        for _ in run.iterations(MAX_ITERATIONS):
+        for iteration in run.iterations(MAX_ITERATIONS):
             local = team.ask([LocalStep(prices=own, rho=RHO) for own in boundary.prices(prices)])
             for step, point in moves(Linearisation.of(stacked, local), prices, mu):  # noqa: B007
                 merit = Merit(point.objective, point.violation)
@@ -57,6 +60,8 @@ def aladin(run: Run, origin: Origin) -> Verdict:
             run.record(point)
             if point.optimal:
                 return Verdict(True)
+            if iteration == 1 and run.options.method == "auto" and point.consensus > FAR_APART:
+                return Verdict(False, "began too far from agreement")
             if watchdog.stalled(point):
                 return Verdict(False, "stalled")
             line.begin(merit)
