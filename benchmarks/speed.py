@@ -164,7 +164,8 @@ def main() -> None:
     plot(timings, runs)
     publish(
         "speed",
-        f"`python -m benchmarks.speed --repeats {args.repeats}` on {hardware()}. Seconds, as "
+        f"`python -m benchmarks.speed --repeats {args.repeats} --pypower-limit "
+        f"{args.pypower_limit:g}` on {hardware()}. Seconds, as "
         "medians. Each pair is 4 agent processes over HTTP / `--method central`.",
         table(["Case", "Iterations", "Setup", "Solve", "Ratio", "Whole command", "PYPOWER"], rows),
         f"From 1,354 to 13,659 buses in 4 regions, an iteration goes from {1e3 * small:.0f} to "

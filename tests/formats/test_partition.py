@@ -1,8 +1,11 @@
 """Partitions and the regions that they give."""
 
+import ctypes
+
 import pytest
 
 from tests.support.formats import CASES, PLAIN, changed, refusal, saved
+from tests.support.pglib import PGLIB
 from tieline.bundled import bundled_path
 from tieline.formats import load_case
 from tieline.partition import partition_grid
@@ -175,3 +178,11 @@ def test_names_are_safe_as_files():
     names = ["North", "north", "../../etc/x", "a b", "a/b", "CON", "..", "Süd"]
     expected = ["North", "north-2", "etc-x", "a-b", "a-b-2", "CON-2", "region", "Süd"]
     assert file_stems(names) == expected
+
+
+def test_metis_prints_nothing(capfd):
+    for case in (case for case in PGLIB.values() if case.buses <= 30 and "__" not in case.name):
+        for count in range(2, min(case.buses, 8) + 1):
+            assert len(load_problem(case.path, regions=count).regions) == count
+    ctypes.CDLL(None).fflush(None)
+    assert capfd.readouterr().out == ""

@@ -4,10 +4,17 @@ METIS proposes several divisions of each island. Each is mended into exactly the
 connected parts, and the one that best trades ties against balance is kept.
 """
 
+import ctypes
 import heapq
 import math
+import os
+import sys
+import threading
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import product
+from pathlib import Path
 from statistics import median
 
 from tieline.topology import live_branches, pieces
@@ -27,9 +34,11 @@ IMBALANCES_PERMILLE = (30, 100, 250)
 SEEDS = 4
 """For each allowance on a small island, where one run's luck decides much."""
 METIS_BUSES_PER_PART = 3
-"""With fewer, METIS leaves parts empty and complains on standard output."""
+"""With fewer, METIS leaves parts empty."""
 SMALL_ISLAND = 300
 """Up to this size, it is cheap to grow parts from single buses too, and to polish them all."""
+
+_output_lock = threading.Lock()
 
 
 def automatic_parts(grid: Region, count: int) -> Parts:
@@ -88,6 +97,25 @@ def _divide(graph: Graph, count: int) -> Parts:
     return min(candidates, key=lambda parts: _badness(_cut(graph, parts), list(map(len, parts))))
 
 
+@contextmanager
+def _c_output_dropped() -> Iterator[None]:
+    """METIS complains of its poor proposals on standard output, which may be meant for JSON."""
+    if sys.platform == "win32" or sys.__stdout__ is None:
+        yield
+        return
+    flush = ctypes.CDLL(None).fflush
+    with _output_lock, Path(os.devnull).open("wb") as nowhere:
+        flush(None)
+        kept = os.dup(1)
+        try:
+            os.dup2(nowhere.fileno(), 1)
+            yield
+        finally:
+            flush(None)
+            os.dup2(kept, 1)
+            os.close(kept)
+
+
 def _metis(graph: Graph, count: int) -> list[Parts]:
     import pymetis
 
@@ -101,9 +129,10 @@ def _metis(graph: Graph, count: int) -> list[Parts]:
     seeds = range(SEEDS if len(graph) <= SMALL_ISLAND else 1)
     for imbalance, seed in product(IMBALANCES_PERMILLE, seeds):
         options = pymetis.Options(seed=imbalance + seed, contig=1, ncuts=6, ufactor=imbalance)
-        _, labels = pymetis.part_graph(
-            count, adjacency, eweights=costs, options=options, recursive=False
-        )
+        with _c_output_dropped():
+            _, labels = pymetis.part_graph(
+                count, adjacency, eweights=costs, options=options, recursive=False
+            )
         proposals.append(pieces(graph, dict(zip(graph, labels, strict=True))))
     return proposals
 
