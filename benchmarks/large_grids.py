@@ -30,21 +30,22 @@ def main() -> None:
     """Write docs/figures/large_grids.md. Fails if too few cases are solved."""
     options = parser(__doc__)
     options.add_argument(
-        "--central-every", type=int, default=1, help="run `central` on every Nth case only"
+        "--central-every", type=int, default=1, help="run `central` on every Nth case above 3,400"
     )
     args = options.parse_args()
     groups = [
-        ("Up to 3,400 buses, 2 to 8 regions", jobs_between(0, 3400, range(2, 9)), 1.0),
+        ("Up to 3,400 buses, 2 to 8 regions", jobs_between(0, 3400, range(2, 9)), 1, 1.0),
         (
             "To 14,000, 4 to 16 regions",
             jobs_between(3400, 14000, range(4, 17)),
+            args.central_every,
             0.95,
         ),
     ]
     rows, everything, met = [], [], True
-    for label, jobs, share in groups:
+    for label, jobs, every, share in groups:
         ours = sweep(jobs, args)
-        central = sweep([(name, 1, "central") for name, _, _ in jobs[:: args.central_every]], args)
+        central = sweep([(name, 1, "central") for name, _, _ in jobs[::every]], args)
         solved, central_solved = (sum(not o.shortfall for o in runs) for runs in (ours, central))
         median, central_median = compared(ours, central)
         trips = sum(o.round_trips for o in ours) / sum(o.iterations for o in ours)
