@@ -14,7 +14,7 @@ test: $(VENV)/.dev
 
 # Build the image and run compose.yaml. Needs a Docker engine.
 test-containers: $(VENV)/.dev
-	$(BIN)/pytest -m containers tests/operator
+	$(BIN)/pytest -m containers tests/tieline/deploy
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -9,12 +9,12 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 from benchmarks.tables import publish
-from tieline.local import solve_in_process
 from tieline.reproduce.experiments import EXPERIMENTS, Experiment
 from tieline.reproduce.tables import markdown_table
+from tieline.solving.in_process import solve_in_process
+from tieline_shared.grid.region import Region
 from tieline_shared.options import RunOptions
-from tieline_shared.parameters import Parameters
-from tieline_shared.region import Region
+from tieline_shared.options.parameters import Parameters
 
 RHOS = (10.0, 30.0, 1e2, 3e2, 1e3, 3e3, 1e4, 3e4)
 FIRST = (3e2, 1e3, 3e3)

@@ -4,12 +4,12 @@ python -m benchmarks.case300_sweep
 """
 
 from benchmarks.tables import publish
-from tieline.local import solve_in_process
 from tieline.reproduce.grids import Grid
 from tieline.reproduce.measure import first_within_tolerance
 from tieline.reproduce.tables import markdown_table
+from tieline.solving.in_process import solve_in_process
 from tieline_shared.options import RunOptions
-from tieline_shared.parameters import Parameters
+from tieline_shared.options.parameters import Parameters
 
 MAX_ITERATIONS = 100
 PATIENCE = 12

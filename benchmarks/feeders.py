@@ -12,14 +12,14 @@ from pathlib import Path
 
 from benchmarks.tables import hardware, publish, table
 from tieline import solve
-from tieline.problem import load_problem
-from tieline_shared.region import Region
-from tieline_shared.region_files import write_region
+from tieline.study.sources import load_study
+from tieline_shared.grid.region import Region
+from tieline_shared.grid.region_files import write_region
 
 
 def with_feeders(count: int) -> list[Region]:
     """The transmission grid with copies of the three feeders, each with loads of its own."""
-    regions = {region.name: region for region in load_problem("tso-dso").regions}
+    regions = {region.name: region for region in load_study("tso-dso").regions}
     tso = regions.pop("tso")
     upper_ends = {tie.name: tie for tie in tso.ties}
     substations = cycle(bus.id for bus in tso.buses if bus.load_p_mw)

@@ -5,7 +5,7 @@ import sys
 
 from benchmarks.sweep import Job, Outcome, failures, parser, sweep
 from benchmarks.tables import publish, table
-from tests.support.pglib import PGLIB
+from testkit.pglib import PGLIB
 
 GIANTS_FROM, GIANT_REGIONS = 14000, 16
 VARIANTS = {"": "Typical", "__api": "Congested", "__sad": "Small angles"}

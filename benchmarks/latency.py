@@ -10,12 +10,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
-from benchmarks.proxy import Call, Response
-from benchmarks.stack import Stack, running_stack
 from benchmarks.tables import hardware, publish, table
-from tieline.problem import load_problem
+from testkit.proxy import Call, Response
+from testkit.stack import Stack, running_stack
+from tieline.study.sources import load_study
 from tieline_shared.options import Method
-from tieline_shared.parameters import Preset
+from tieline_shared.options.parameters import Preset
 
 ROUND_TRIPS_MS = (0, 20, 100)
 MAX_ITERATIONS = 500
@@ -56,7 +56,7 @@ def main() -> None:
     parser.add_argument("--case", default="case57", choices=get_args(Preset))
     parser.add_argument("--methods", nargs="+", default=METHODS, choices=METHODS)
     args = parser.parse_args()
-    regions = load_problem(args.case).regions
+    regions = load_study(args.case).regions
     with tempfile.TemporaryDirectory() as folder, running_stack(regions, Path(folder)) as stack:
         rows = [measure(stack, _options(method, args.case)) for method in args.methods]
     delays = [f"Seconds at {milliseconds} ms" for milliseconds in ROUND_TRIPS_MS]

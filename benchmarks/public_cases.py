@@ -7,9 +7,9 @@ from pathlib import Path
 
 import tieline
 from benchmarks.tables import publish, table
-from tests.support.formats import MATPOWER, reference
-from tests.support.pglib import PGLIB
-from tests.support.uncut import uncut_faults
+from testkit.cases import MATPOWER, reference
+from testkit.pglib import PGLIB
+from testkit.uncut import uncut_faults
 from tieline.formats import load_case
 
 TOLERANCE = 1e-5

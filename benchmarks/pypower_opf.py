@@ -7,8 +7,8 @@ import time
 import numpy as np
 from pypower.api import opf, ppoption
 
-from tests.support.pglib import PGLIB
-from tests.support.uncut import read_tables
+from testkit.pglib import PGLIB
+from testkit.uncut import read_tables
 
 GENERATOR_COLUMNS = 21
 """PYPOWER takes a shorter table for version 1, and then drops the angle limits."""

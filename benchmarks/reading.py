@@ -5,9 +5,9 @@ import time
 from pathlib import Path
 
 from benchmarks.tables import hardware, publish, table
-from tests.support.pglib import PGLIB
-from tieline.central import solve_central
-from tieline.problem import load_problem
+from testkit.pglib import PGLIB
+from tieline.solving.uncut_ipopt import solve_central
+from tieline.study.sources import load_study
 from tieline_shared.options import RunOptions
 
 TIMED = ("1354_pegase", "2869_pegase", "9241_pegase", "13659_pegase", "30000_goc", "78484_epigrids")
@@ -20,7 +20,7 @@ def timing(path: Path, failures: list[str]) -> list[object]:
     times = []
     for _ in range(REPEATS):
         began = time.perf_counter()
-        problem = load_problem(path, regions=4)
+        problem = load_study(path, regions=4)
         read = time.perf_counter()
         ties = sum(len(region.ties) for region in problem.regions) // 2
         times.append((time.perf_counter() - began, read - began))

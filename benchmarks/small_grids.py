@@ -6,9 +6,9 @@ import sys
 import tieline
 from benchmarks.sweep import Outcome, failures, parser, sweep
 from benchmarks.tables import publish, table
-from tests.support.formats import reference
-from tests.support.numerics import first_agreement
-from tests.support.pglib import PGLIB
+from testkit.cases import reference
+from testkit.grids import first_agreement
+from testkit.pglib import PGLIB
 
 COUNTS = range(2, 9)
 MAX_MEDIAN = 10

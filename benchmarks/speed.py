@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 
 from benchmarks.startup import peak_bytes
 from benchmarks.tables import FIGURES, hardware, publish, table
-from tests.support.pglib import PGLIB
+from testkit.pglib import PGLIB
 from tieline import Client, Result
 from tieline.launcher import Launcher
-from tieline.problem import load_problem
+from tieline.study.sources import load_study
 
 CASES = ("1354_pegase", "2869_pegase", "9241_pegase", "13659_pegase")
 REGION_COUNTS = (2, 4, 8, 16, 32)
@@ -74,7 +74,7 @@ def side_by_side(name: str, repeats: int) -> tuple[Timing, Timing]:
 def footprint(name: str, regions: int) -> Footprint:
     """Pages that the processes share count once for each, and this process counts as the client."""
     with Launcher() as launcher:
-        services = launcher.start(load_problem(PGLIB[name].path, regions=regions).regions)
+        services = launcher.start(load_study(PGLIB[name].path, regions=regions).regions)
         with Client(services.coordinator.url, timeout=None) as client:
             result = client.wait(client.submit())
         everyone = [psutil.Process(), *psutil.Process().children(recursive=True)]

@@ -16,7 +16,7 @@ import psutil
 from benchmarks.tables import hardware, publish, table
 from tieline import Client
 from tieline.launcher import Launcher
-from tieline.problem import load_problem
+from tieline.study.sources import load_study
 
 MAX_RATIO = 4
 MAX_AGENT_MB = 250
@@ -39,7 +39,7 @@ def agent_megabytes() -> float:
     """The largest resident size among case300's agents, of 100 buses each, after both methods."""
     # Spawned, each agent has loaded every library itself, as a deployed one has.
     with Launcher(start_method="spawn") as launcher:
-        services = launcher.start(load_problem("case300").regions)
+        services = launcher.start(load_study("case300").regions)
         with Client(services.coordinator.url, timeout=None) as client:
             for method in ("aladin", "condensed"):
                 result = client.wait(client.submit(method=method))

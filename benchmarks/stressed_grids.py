@@ -13,7 +13,7 @@ from pathlib import Path
 
 import tieline
 from benchmarks.tables import publish, table
-from tests.support.pglib import PGLIB
+from testkit.pglib import PGLIB
 
 STRESSES = {
     "10% more load": "mpc.bus(:, [PD QD]) = 1.1 * mpc.bus(:, [PD QD]);",

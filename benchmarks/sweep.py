@@ -10,7 +10,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import tieline
-from tests.support.pglib import PGLIB
+from testkit.pglib import PGLIB
 from tieline.launcher import ONE_BLAS_THREAD
 
 LOG = Path(__file__).parents[1] / "build" / "sweep.jsonl"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.operator import ROOT
+from testkit.commands import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "cases" / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 

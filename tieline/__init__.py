@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from tieline.solving import solve
     from tieline_shared.errors import InputError, ProtocolError, TielineError, UnreachableError
     from tieline_shared.results import Iteration, Result
-    from tieline_shared.runs import Notice, Run
+    from tieline_shared.results.runs import Notice, Run
 
 __all__ = [
     "Client",
@@ -34,10 +34,10 @@ _HOMES = {
     "Client": "tieline.client",
     "InputError": "tieline_shared.errors",
     "Iteration": "tieline_shared.results",
-    "Notice": "tieline_shared.runs",
+    "Notice": "tieline_shared.results.runs",
     "ProtocolError": "tieline_shared.errors",
     "Result": "tieline_shared.results",
-    "Run": "tieline_shared.runs",
+    "Run": "tieline_shared.results.runs",
     "TielineError": "tieline_shared.errors",
     "UnreachableError": "tieline_shared.errors",
     "solve": "tieline.solving",

@@ -4,14 +4,14 @@ import threading
 import time
 from dataclasses import dataclass, field
 
+from tieline_agent.data.store import AgentStore, Version
 from tieline_agent.limits import MAX_RUNS, RUN_IDLE_SECONDS, YIELD_SECONDS
-from tieline_agent.numerics.describe import describe
-from tieline_agent.numerics.session import Session
-from tieline_agent.store import AgentStore, Version
+from tieline_agent.steps.describe import describe
+from tieline_agent.steps.session import Session
 from tieline_shared.errors import InputError, NumericalError, ProtocolError, TielineError
+from tieline_shared.errors.refusals import BusyError, ConflictError, ForbiddenError, StepOrderError
+from tieline_shared.grid.region import Region
 from tieline_shared.options import Share
-from tieline_shared.refusals import BusyError, ConflictError, ForbiddenError, StepOrderError
-from tieline_shared.region import Region
 from tieline_shared.wire.lifecycle import Finished, Open, RegionInfo
 from tieline_shared.wire.messages import PROTOCOL_VERSION, Reply, Request
 

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
-from tieline_shared.settings import MIB, CommaSeparated, ServiceSettings
+from tieline_shared.serving.settings import MIB, CommaSeparated, ServiceSettings
 
 
 def _agent_url(url: str) -> str:

@@ -14,21 +14,21 @@ from tieline_shared.errors import Fault, InputError
 from tieline_shared.options import Objective
 
 if TYPE_CHECKING:
-    from tieline.problem import Problem
+    from tieline.study.sources import Study
 
 
 def check(source: Source, objective: ObjectiveOption = "cost", as_json: Json = False) -> None:
     """List every fault in a case, a partition or a folder of region files."""
     try:
-        problem = _load(source, objective)
-        summary = size_of(problem)
+        study = _load(source, objective)
+        summary = size_of(study)
     except InputError as error:
         if as_json:
             faults = [asdict(fault) for fault in error.faults or [Fault(error.message)]]
             emit(json.dumps({"ok": False, "message": error.message, "faults": faults, "notes": []}))
         raise
     if as_json:
-        emit(json.dumps({"ok": True, "message": summary, "faults": [], "notes": problem.notes}))
+        emit(json.dumps({"ok": True, "message": summary, "faults": [], "notes": study.notes}))
     else:
         print(printable(f"{summary}. No faults."))
 
@@ -49,11 +49,11 @@ def split(
     """Write one file per region, and a compose file that runs them."""
     from tieline.deploy.writer import write_deployment
 
-    problem = _load(source, objective)
+    study = _load(source, objective)
     paths = write_deployment(
-        problem.regions, out, share=share, objective=objective, image=image, kubernetes=kubernetes
+        study.regions, out, share=share, objective=objective, image=image, kubernetes=kubernetes
     )
-    print(printable(size_of(problem)))
+    print(printable(size_of(study)))
     for path in paths:
         print(printable(f"  {path}"))
 
@@ -65,9 +65,9 @@ def extract(
     out: Annotated[Path, Option(metavar="FILE", help="The region file to write.")],
 ) -> None:
     """Make a region file from an operator's own case and a table of its ties."""
-    from tieline.extract import region_from_case
     from tieline.formats import load_case
-    from tieline_shared.region_files import write_region
+    from tieline.study.extract import region_from_case
+    from tieline_shared.grid.region_files import write_region
 
     if out.resolve() in (Path(case).resolve(), ties.resolve()):
         raise InputError(f"{out} is an input; choose another --out.")
@@ -78,12 +78,12 @@ def extract(
     print(printable(str(out)))
 
 
-def _load(source: Source, objective: Objective) -> "Problem":
-    from tieline.problem import load_problem
+def _load(source: Source, objective: Objective) -> "Study":
+    from tieline.study.sources import load_study
 
-    problem = load_problem(
+    study = load_study(
         source.case, partition=source.partition, regions=source.regions, objective=objective
     )
-    for remark in problem.notes:
+    for remark in study.notes:
         note(remark)
-    return problem
+    return study

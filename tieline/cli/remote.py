@@ -80,7 +80,7 @@ def watch(run: RunId, remote: Remote, as_json: Json = False, out: Out = None) ->
 
 def _follow(client: "Client", run: str, as_json: bool, out: Path | None) -> None:
     from tieline_shared.results import Iteration
-    from tieline_shared.runs import Notice
+    from tieline_shared.results.runs import Notice
 
     progress = Progress(to_stderr=as_json)
     for event in client.watch(run):
@@ -104,7 +104,7 @@ def fetch(
     out: Out = None,
 ) -> None:
     """Print or save the result of a run that has ended."""
-    from tieline_shared.tables import TABLES, table_csv
+    from tieline_shared.results.csv_tables import TABLES, table_csv
 
     if table and as_json:
         raise InputError("Give --table or --json, not both.")

@@ -116,8 +116,8 @@ def agent(own: AgentFlags, common: ServiceFlags, create_tokens: CreateTokens = F
     Each option is also a variable: --state-dir is TIELINE_STATE_DIR.
     """
     from tieline.deploy.tokens import create_missing
-    from tieline_agent.service import serve
-    from tieline_agent.settings import AgentSettings
+    from tieline_agent.api.service import serve
+    from tieline_agent.api.settings import AgentSettings
 
     settings = AgentSettings.load(**asdict(own), **asdict(common))
     if create_tokens:
@@ -134,7 +134,7 @@ def coordinator(
     Lists take commas: TIELINE_AGENTS, TIELINE_AGENT_TOKEN_FILES.
     """
     from tieline.deploy.tokens import create_missing
-    from tieline_coordinator.service import serve
+    from tieline_coordinator.api.service import serve
     from tieline_coordinator.settings import CoordinatorSettings
 
     settings = CoordinatorSettings.load(**asdict(own), **asdict(common))

@@ -6,8 +6,8 @@ from typing import Any
 
 from tieline.deploy.stack import DATA, PORT, REGION_FILE, SECRETS, USER_ID, Stack, to_yaml
 from tieline_shared.errors import InputError
-from tieline_shared.region import Region
-from tieline_shared.region_files import region_text
+from tieline_shared.grid.region import Region
+from tieline_shared.grid.region_files import region_text
 
 MAX_CONFIG_MAP_BYTES = 2**20
 """Kubernetes' own limit."""

@@ -8,12 +8,12 @@ from pathlib import Path
 from tieline.deploy.compose import compose_file
 from tieline.deploy.kubernetes import manifest_files
 from tieline.deploy.stack import IMAGE, STAMP, Stack, agent_hosts
-from tieline.split import file_stems
+from tieline.study.split import file_stems
 from tieline_shared.errors import Fault, InputError
+from tieline_shared.grid.region import Region
+from tieline_shared.grid.region_files import region_text
 from tieline_shared.options import Objective, Share
-from tieline_shared.region import Region
-from tieline_shared.region_files import region_text
-from tieline_shared.text_files import read_bytes, write_text
+from tieline_shared.storage.text_files import read_bytes, write_text
 
 _log = logging.getLogger(__name__)
 

@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from tieline.bundled import bundled_path, locate
-from tieline.formats.columns import Matrices
-from tieline.formats.matlab import case_fields
-from tieline.formats.matpower_fields import matrices_of
-from tieline.formats.matpower_grid import grid_of
+from tieline.formats.matpower.columns import Matrices
+from tieline.formats.matpower.fields import matrices_of
+from tieline.formats.matpower.matlab import case_fields
+from tieline.formats.matpower.to_grid import grid_of
 from tieline.formats.notes import grid_notes
 from tieline_shared.errors import Fault, InputError
-from tieline_shared.region import Region
-from tieline_shared.region_checks import MAX_NAME_LENGTH
-from tieline_shared.region_files import read_json
-from tieline_shared.text_files import read_text
+from tieline_shared.grid.checks import MAX_NAME_LENGTH
+from tieline_shared.grid.region import Region
+from tieline_shared.grid.region_files import read_json
+from tieline_shared.storage.text_files import read_text
 
 __all__ = ["Case", "CaseError", "load_case"]
 
@@ -64,7 +64,7 @@ def _collector_paused() -> Iterator[None]:
 def load_case(source: str | Path | Any) -> Case:
     """Read a file, a bundled case by its name, or a pandapower network."""
     if not isinstance(source, str | Path):
-        from tieline.formats.pandapower_net import network_fields
+        from tieline.formats.pandapower.network import network_fields
 
         return _case("pandapower network", "network", *network_fields(source))
 
@@ -78,12 +78,12 @@ def load_case(source: str | Path | Any) -> Case:
             f"{path}: convert {_FOREIGN[suffix]} files to MATPOWER or pandapower first"
         )
     if suffix == ".mat":
-        from tieline.formats.mat_file import mat_fields
+        from tieline.formats.matpower.mat_file import mat_fields
 
         fields = mat_fields(path)
     elif suffix == ".json":
-        from tieline.formats.pandapower_json import network_of
-        from tieline.formats.pandapower_net import network_fields
+        from tieline.formats.pandapower.json_file import network_of
+        from tieline.formats.pandapower.network import network_fields
 
         fields, notes = network_fields(network_of(read_json(path), path))
     else:

@@ -3,16 +3,11 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from tieline.costs import is_convex
-from tieline.topology import islands
-from tieline_shared.region import DcLink, Generator, Region, row_number
-from tieline_shared.text_files import is_unicode, read_bytes
-
-
-def listed(items: Sequence[object], most: int = 8) -> str:
-    """The first few items, and how many more there are."""
-    rest = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(map(str, items[:most])) + rest
+from tieline_shared.errors import listed
+from tieline_shared.grid.costs import is_convex
+from tieline_shared.grid.region import DcLink, Generator, Region, row_number
+from tieline_shared.grid.topology import islands
+from tieline_shared.storage.text_files import is_unicode, read_bytes
 
 
 def grid_notes(grid: Region) -> Iterator[str]:

@@ -25,8 +25,8 @@ from typing import IO, TYPE_CHECKING, Self, cast
 from tieline_shared.errors import UnreachableError
 
 if TYPE_CHECKING:
+    from tieline_shared.grid.region import Region
     from tieline_shared.options import Share
-    from tieline_shared.region import Region
 
 ONE_BLAS_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -81,7 +81,7 @@ class Launcher:
 
     def start(self, regions: "Sequence[Region]", *, share: "Share" = "sparse") -> Services:
         """Start the services, once. Their ports take connections from the moment this returns."""
-        from tieline_shared.region_files import region_text
+        from tieline_shared.grid.region_files import region_text
 
         order = {"share": share, "regions": [(r.name, region_text(r)) for r in regions]}
         with contextlib.suppress(BrokenPipeError):  # then the report is missing too

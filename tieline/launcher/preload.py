@@ -11,8 +11,8 @@ def preload() -> None:
     gc.disable()  # importing makes many objects and no garbage
     # httpx and structlog would import it for terminals, and these services have none.
     sys.modules["rich"] = None  # type: ignore[assignment]
-    import_module("tieline_agent.service")
-    import_module("tieline_coordinator.service")
+    import_module("tieline_agent.api.service")
+    import_module("tieline_coordinator.api.service")
     with suppress(ImportError):
         import_module("pydantic.v1")  # FastAPI looks into it for the first route
     _build_models()
@@ -21,7 +21,7 @@ def preload() -> None:
 
 
 def _build_models() -> None:
-    from tieline_shared.region import Region
+    from tieline_shared.grid.region import Region
     from tieline_shared.wire.operations import OPERATIONS
 
     Region.model_rebuild()

@@ -28,9 +28,9 @@ def supervise(start_method: str, reports: IO[str]) -> None:
     """Run the services until the launcher lets go or one of them dies."""
     context: Any = multiprocessing.get_context(start_method)
     preload()
-    from tieline_agent.service import serve as serve_agent
-    from tieline_agent.settings import AgentSettings
-    from tieline_coordinator.service import serve as serve_coordinator
+    from tieline_agent.api.service import serve as serve_agent
+    from tieline_agent.api.settings import AgentSettings
+    from tieline_coordinator.api.service import serve as serve_coordinator
     from tieline_coordinator.settings import CoordinatorSettings
 
     line = sys.stdin.buffer.readline()

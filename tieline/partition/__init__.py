@@ -9,10 +9,10 @@ import numpy as np
 
 from tieline.bundled import PAPER_CASES, paper_partition_path
 from tieline.formats import Case
+from tieline.formats.tables.partition import read_partition
 from tieline.partition.automatic import automatic_parts
-from tieline.partition.table import read_partition
 from tieline_shared.errors import Fault, InputError
-from tieline_shared.region import Region
+from tieline_shared.grid.region import Region
 
 Partition = dict[int, str]
 """The name of each bus's region, by bus id."""

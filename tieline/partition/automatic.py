@@ -17,8 +17,8 @@ from itertools import product
 from pathlib import Path
 from statistics import median
 
-from tieline.topology import live_branches, pieces
-from tieline_shared.region import Region
+from tieline_shared.grid.region import Region
+from tieline_shared.grid.topology import live_branches, pieces
 
 Graph = dict[int, dict[int, int]]
 """For each bus, the cost of cutting it from each neighbour."""

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tieline_agent.numerics.describe import describe
-from tieline_agent.numerics.point import Point
-from tieline_agent.numerics.report import region_result
-from tieline_agent.numerics.session import Session
-from tieline_coordinator.numerics.link import Answer
-from tieline_shared.region import Region
+from tieline_agent.model.point import Point
+from tieline_agent.model.report import region_result
+from tieline_agent.steps.describe import describe
+from tieline_agent.steps.session import Session
+from tieline_coordinator.links.protocols import Answer
+from tieline_shared.grid.region import Region
+from tieline_shared.linalg.arrays import Floats
+from tieline_shared.linalg.sparsity import add_up
 from tieline_shared.results import RegionResult
-from tieline_shared.sparsity import add_up
-from tieline_shared.wire.arrays import Floats
 from tieline_shared.wire.lifecycle import Open
 from tieline_shared.wire.messages import Request
 

@@ -11,7 +11,7 @@ from tieline.reproduce.records import TOLERANCE, Comparison, Quoted, Reproductio
 from tieline.reproduce.reference import central_optimum
 from tieline_shared.errors import InputError
 from tieline_shared.options import Method, RunOptions
-from tieline_shared.parameters import Parameters
+from tieline_shared.options.parameters import Parameters
 
 _log = logging.getLogger(__name__)
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 from tieline.formats import load_case
 from tieline.partition import named_partition
-from tieline.split import split_grid
-from tieline_shared.parameters import Preset
-from tieline_shared.region import Branch, Bus, Generator, PolynomialCost, Region
+from tieline.study.split import split_grid
+from tieline_shared.grid.region import Branch, Bus, Generator, PolynomialCost, Region
+from tieline_shared.options.parameters import Preset
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 from tieline.reproduce.bench import Bench, bus_variables
 from tieline.reproduce.records import TOLERANCE, Course, Measures, Trial
 from tieline.reproduce.reference import Optimum
-from tieline_coordinator.numerics.driver import drive
+from tieline_coordinator.methods.driver import drive
+from tieline_shared.grid.region import Region
+from tieline_shared.linalg.arrays import largest
 from tieline_shared.options import Method, RunOptions
-from tieline_shared.region import Region
 from tieline_shared.results import Iteration
-from tieline_shared.wire.arrays import largest
 
 
 def worst_case_floats(regions: Sequence[Region], method: Method) -> tuple[int | None, int | None]:

@@ -9,16 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from tieline.reproduce.bench import Bench, bus_variables
-from tieline_agent.numerics.point import Point
-from tieline_coordinator.numerics.boundary import Boundary
-from tieline_coordinator.numerics.run import Run
-from tieline_coordinator.numerics.team import Team
+from tieline_agent.model.point import Point
+from tieline_coordinator.consensus.boundary import Boundary
+from tieline_coordinator.methods.context import RunContext
+from tieline_coordinator.methods.team import Team
 from tieline_shared.errors import NumericalError
-from tieline_shared.ipopt import Ipopt
+from tieline_shared.grid.region import Region
+from tieline_shared.linalg.arrays import Floats, Ints
+from tieline_shared.linalg.ipopt import Ipopt
+from tieline_shared.linalg.sparsity import Pattern, add_up
 from tieline_shared.options import RunOptions
-from tieline_shared.region import Region
-from tieline_shared.sparsity import Pattern, add_up
-from tieline_shared.wire.arrays import Floats, Ints
 from tieline_shared.wire.lifecycle import Open
 
 TOLERANCES = (1e-11, 1e-9)
@@ -90,7 +90,7 @@ def central_optimum(regions: Sequence[Region], gamma: float) -> Optimum:
     """Minimise the cost plus γ·Σq²."""
     bench = Bench(regions)
     team = Team(bench, lambda: False)
-    run = Run(team, team.ask_all(Open()), RunOptions(), lambda _: None)
+    run = RunContext(team, team.ask_all(Open()), RunOptions(), lambda _: None)
     run.start(run.default_model.model_copy(update={"reactive_penalty": gamma}), "cold")
     start = bench.points
     joint = _Joint(start, run.boundary)

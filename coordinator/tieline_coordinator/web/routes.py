@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Response
 
 from tieline_coordinator.web.assets import POLICY, assets
-from tieline_shared.refusals import NotFoundError
+from tieline_shared.errors.refusals import NotFoundError
 
 _MEDIA_TYPES = {"js": "text/javascript", "css": "text/css"}
 _HEADERS = {

@@ -10,10 +10,10 @@ from fastapi.openapi.utils import get_openapi
 from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import BaseRoute
 
-from tieline_shared.problems import MEDIA_TYPE
-from tieline_shared.refusals import NotFoundError
-from tieline_shared.runs import Problem
+from tieline_shared.errors.refusals import NotFoundError
+from tieline_shared.results.runs import Problem
 from tieline_shared.serving.guard import Access, access_for
+from tieline_shared.wire.problems import MEDIA_TYPE
 
 _PAGE = """<!doctype html>
 <html lang="en">

@@ -8,10 +8,15 @@ from dataclasses import dataclass
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from tieline_shared.errors import InputError
-from tieline_shared.problems import to_problem
-from tieline_shared.refusals import ForbiddenError, MediaTypeError, TooLargeError, UnauthorizedError
+from tieline_shared.errors.refusals import (
+    ForbiddenError,
+    MediaTypeError,
+    TooLargeError,
+    UnauthorizedError,
+)
 from tieline_shared.serving.responses import problem_response
-from tieline_shared.settings import ServiceSettings
+from tieline_shared.serving.settings import ServiceSettings
+from tieline_shared.wire.problems import to_problem
 
 
 @dataclass(frozen=True, repr=False)

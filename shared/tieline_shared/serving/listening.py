@@ -4,8 +4,8 @@ import ipaddress
 import socket
 
 from tieline_shared.errors import InputError
-from tieline_shared.logs import log
-from tieline_shared.settings import ServiceSettings
+from tieline_shared.serving.logs import log
+from tieline_shared.serving.settings import ServiceSettings
 
 
 def listen(settings: ServiceSettings, sock: socket.socket | None = None) -> socket.socket:

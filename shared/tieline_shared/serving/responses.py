@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pydantic import BaseModel
 from starlette.responses import Response
 
-from tieline_shared.encoding import JSON
-from tieline_shared.problems import MEDIA_TYPE
-from tieline_shared.runs import Problem
+from tieline_shared.results.runs import Problem
+from tieline_shared.wire.encoding import JSON
+from tieline_shared.wire.problems import MEDIA_TYPE
 
 _PROBLEM_HEADERS = {
     401: {"WWW-Authenticate": "Bearer"},

@@ -21,18 +21,18 @@ from starlette.routing import BaseRoute
 from starlette.types import ASGIApp
 
 from tieline_shared import __version__
-from tieline_shared.credentials import tls_context
-from tieline_shared.encoding import JSON
 from tieline_shared.errors import Fault, InputError, TielineError
-from tieline_shared.logs import log
-from tieline_shared.problems import problem, to_problem
-from tieline_shared.refusals import MAX_FAULTS, BusyError
-from tieline_shared.serving.connection import Connection
+from tieline_shared.errors.refusals import MAX_FAULTS, BusyError
+from tieline_shared.serving.credentials import tls_context
 from tieline_shared.serving.docs import add_docs
 from tieline_shared.serving.guard import Access, Guard
+from tieline_shared.serving.head_limits import HeadLimits
+from tieline_shared.serving.logs import log
 from tieline_shared.serving.metrics import RequestMetrics
 from tieline_shared.serving.responses import problem_response
-from tieline_shared.settings import ServiceSettings
+from tieline_shared.serving.settings import ServiceSettings
+from tieline_shared.wire.encoding import JSON
+from tieline_shared.wire.problems import problem, to_problem
 
 KEEP_ALIVE_SECONDS = 75
 GRACE_SECONDS = 3
@@ -138,7 +138,7 @@ class _Server(uvicorn.Server):
         config = uvicorn.Config(
             app,
             loop="asyncio",
-            http=Connection,
+            http=HeadLimits,
             ws="none",
             lifespan="off",
             interface="asgi3",

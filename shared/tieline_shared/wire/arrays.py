@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
-MAX_ARRAY_LENGTH = 50_000_000
+from tieline_shared.linalg.arrays import Floats, Ints
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+MAX_ARRAY_LENGTH = 50_000_000
 
 
 def _flat_array(value: object, kinds: str, what: str) -> NDArray[Any]:
@@ -51,22 +50,3 @@ Indices = Annotated[
     _AS_LIST,
     WithJsonSchema({"type": "array", "items": {"type": "integer", "minimum": 0}}),
 ]
-
-
-def largest(values: Floats) -> float:
-    """The infinity norm, which is 0 for no values."""
-    return float(np.abs(values).max(initial=0.0))
-
-
-def pack_symmetric(matrix: Floats) -> Floats:
-    """The upper triangle, by rows."""
-    triangle: Floats = matrix[~np.tri(len(matrix), k=-1, dtype=bool)]
-    return triangle
-
-
-def unpack_symmetric(triangle: Floats, size: int) -> Floats:
-    """The inverse of `pack_symmetric`."""
-    upper = ~np.tri(size, k=-1, dtype=bool)
-    matrix = np.empty((size, size))
-    matrix[upper] = matrix.T[upper] = triangle
-    return matrix

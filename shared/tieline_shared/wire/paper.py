@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from tieline_shared.parameters import LocalSolve
+from tieline_shared.options.parameters import LocalSolve
 from tieline_shared.wire.arrays import Indices, Vector
 from tieline_shared.wire.messages import Asks, Reply, Request
 from tieline_shared.wire.setup import Assessed, Residuals

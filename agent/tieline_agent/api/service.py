@@ -1,0 +1,108 @@
+"""The agent service."""
+
+import socket
+import threading
+from collections.abc import Sequence
+
+from prometheus_client import Gauge
+from starlette.routing import BaseRoute
+
+from tieline_agent.agent import RegionAgent
+from tieline_agent.api.owner_routes import owner_routes
+from tieline_agent.api.settings import AgentSettings
+from tieline_agent.api.step_routes import StepRoutes, coordinator_routes, described_steps
+from tieline_agent.api.worker import Worker
+from tieline_agent.data.store import AgentStore
+from tieline_shared.errors import InputError
+from tieline_shared.grid.region_files import read_region
+from tieline_shared.serving.credentials import read_token
+from tieline_shared.serving.guard import Access
+from tieline_shared.serving.listening import listen
+from tieline_shared.serving.logs import configure_logs, log
+from tieline_shared.serving.service import GRACE_SECONDS, Service
+from tieline_shared.wire.encoding import JSON, PACKED
+
+
+class AgentService(Service):
+    """One region behind HTTP."""
+
+    title = "Tieline agent"
+    description = (
+        "One region of a distributed AC optimal power flow. The coordinator takes numbered steps "
+        "here, and the owner changes the data and fetches detailed results."
+    )
+    media_types = (JSON, PACKED)
+
+    def __init__(self, settings: AgentSettings, sock: socket.socket) -> None:
+        owner_token = read_token(settings.owner_token_file)
+        super().__init__(settings, sock, _rules(settings, owner_token))
+        store = AgentStore(
+            read_region(settings.region_file),
+            settings.state_dir,
+            secret=owner_token or b"",
+            prefer_file=settings.prefer_file,
+            keep_results=settings.keep_results,
+        )
+        self.agent = RegionAgent(
+            store,
+            share=settings.share,
+            max_runs=settings.max_runs,
+            run_idle_seconds=settings.run_idle_seconds,
+        )
+        self._expiry_seconds = settings.run_idle_seconds / 4
+        self._worker = Worker(self.agent)
+        self.routes = StepRoutes(self.app, self.agent, self._worker)
+        self.app.include_router(coordinator_routes(self.agent))
+        self.app.include_router(owner_routes(store, persistent=settings.state_dir is not None))
+        for name, meaning, value in (
+            ("open_runs", "Runs whose state is in memory.", lambda: self.agent.live_runs),
+            ("data_version", "The current version of the data.", lambda: store.current.number),
+        ):
+            Gauge(f"tieline_agent_{name}", meaning, registry=self.registry).set_function(value)
+
+    def described_routes(self) -> Sequence[BaseRoute]:
+        return described_steps()
+
+    def start_work(self) -> None:
+        info = self.agent.describe()
+        log.info(
+            "region loaded", region=info.name, share=info.share, data_version=info.data_version
+        )
+        self._worker.start()
+        threading.Thread(target=self._expire_runs, name="expiry", daemon=True).start()
+
+    def interrupt_work(self) -> None:
+        self._worker.interrupt()
+
+    def end_work(self) -> bool:
+        if idle := self._worker.stop(GRACE_SECONDS):
+            self.agent.store.close()
+        return idle
+
+    def _expire_runs(self) -> None:
+        while not self.stopping.wait(self._expiry_seconds):
+            self.agent.expire()
+
+
+def _rules(settings: AgentSettings, owner_token: bytes | None) -> list[Access]:
+    token = read_token(settings.token_file)
+    if token and token == owner_token:
+        raise InputError("The owner's token must differ from the coordinator's.")
+    coordinator = [token] if token else []
+    owner = [owner_token] if owner_token else []
+    # Left open, the owner's routes would undo whatever else keeps the coordinator out.
+    closed = None
+    if not owner and (coordinator or settings.share == "boundary"):
+        closed = "The owner's routes are off until the agent has TIELINE_OWNER_TOKEN_FILE."
+    return [
+        Access("/v1/owner", "owner", owner, closed),
+        Access("/v1", "coordinator", coordinator),
+        Access("/metrics", "coordinator", coordinator and coordinator + owner),
+    ]
+
+
+def serve(settings: AgentSettings, sock: socket.socket | None = None) -> None:
+    """Run an agent until SIGTERM or SIGINT. Raises `InputError` if it cannot start."""
+    configure_logs(settings)
+    with listen(settings, sock) as listening:
+        AgentService(settings, listening).run()

@@ -1,0 +1,1 @@
+"""The owner's data: its versions, the changes to it, and its results."""

@@ -1,0 +1,88 @@
+"""The physics of one element each, in per unit. Those of branches also take NumPy arrays."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+Values = Sequence[Any]
+
+
+def polynomial(x: Values, p: Values) -> Values:
+    """By Horner's rule, with the highest order first."""
+    total = p[0]
+    for coefficient in p[1:]:
+        total = total * x[0] + coefficient
+    return [total]
+
+
+def shunt(x: Values, p: Values) -> Values:
+    """The power that an admittance g + jb draws: (g − jb)·v²."""
+    (v,), (g, b) = x, p
+    return [g * v**2, -b * v**2]
+
+
+def branch(x: Values, p: Values) -> Values:
+    """Power into a branch at each end, and the square of each end's loading.
+
+    Behind the transformer, the from end has voltage u = v_f/tap and leads by
+    d = θ_f − θ_t − shift. With series admittance y = g + jb and charging c at each end,
+
+        S_f = (conj(y) − j·c_f)·u²   − conj(y)·u·v_t·e^(+jd)
+        S_t = (conj(y) − j·c_t)·v_t² − conj(y)·u·v_t·e^(−jd)
+    """
+    va_from, va_to, vm_from, vm_to = x
+    shift, per_tap, g, b, charging_from, charging_to, per_rate_squared = p
+    u, d = vm_from * per_tap, va_from - va_to - shift
+    maths = np if isinstance(d, np.ndarray) else ca
+    cos, sin = u * vm_to * maths.cos(d), u * vm_to * maths.sin(d)
+    p_from = g * u**2 - g * cos - b * sin
+    q_from = b * cos - g * sin - (b + charging_from) * u**2
+    p_to = g * vm_to**2 - g * cos + b * sin
+    q_to = b * cos + g * sin - (b + charging_to) * vm_to**2
+    return _with_loadings(p_from, q_from, p_to, q_to, per_rate_squared)
+
+
+def _with_loadings(p_from: Any, q_from: Any, p_to: Any, q_to: Any, per_rate_squared: Any) -> Values:
+    return [
+        p_from,
+        q_from,
+        p_to,
+        q_to,
+        (p_from**2 + q_from**2) * per_rate_squared,
+        (p_to**2 + q_to**2) * per_rate_squared,
+    ]
+
+
+def coupler(x: Values, p: Values) -> Values:
+    """As `branch`, for an impedance z = r + jx so small that 1/z would drown the rest in rounding.
+
+    The series power S behind the transformer is a variable. Two more outputs tie it to the
+    voltages: u² − u·v_t·e^(jd) − conj(z)·S = 0. The far end gets S less z·|S|²/u².
+    """
+    va_from, va_to, vm_from, vm_to, p_series, q_series = x
+    shift, per_tap, r, reactance, charging_from, charging_to, per_rate_squared = p
+    u, d = vm_from * per_tap, va_from - va_to - shift
+    maths = np if isinstance(d, np.ndarray) else ca
+    current_squared = (p_series**2 + q_series**2) / u**2
+    q_from = q_series - charging_from * u**2
+    p_to = r * current_squared - p_series
+    q_to = reactance * current_squared - q_series - charging_to * vm_to**2
+    return [
+        *_with_loadings(p_series, q_from, p_to, q_to, per_rate_squared),
+        u * (u - vm_to * maths.cos(d)) - r * p_series - reactance * q_series,
+        reactance * p_series - r * q_series - u * vm_to * maths.sin(d),
+    ]
+
+
+def tie_angle(x: Values, p: Values) -> Values:
+    """The angle across a whole tie, from its from half.
+
+    Both halves carry the same series current, so the far bus has 2·V_mid − V_from/tap. Turned so
+    that V_from/tap is the real number u, that is 2·v_mid·e^(−jd) − u.
+    """
+    va_from, va_mid, vm_from, vm_mid = x
+    shift, per_tap = p
+    d = va_from - va_mid - shift
+    return [shift + ca.atan2(2 * vm_mid * ca.sin(d), 2 * vm_mid * ca.cos(d) - vm_from * per_tap)]

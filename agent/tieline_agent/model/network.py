@@ -1,0 +1,146 @@
+"""A region as per-unit arrays of what is in service. Units and numbering change here, once.
+
+Each tie is cut at its midpoint, which becomes a node after the buses. A half has twice the series
+admittance; charging and the MVA limit stay at the real end, and tap, shift and the angle limit
+with the from half.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from tieline_shared.grid.region import Branch, DcLine, DcTie, Region, Tie
+from tieline_shared.linalg.arrays import Floats
+
+COUPLER_ADMITTANCE = 1e6
+"""In p.u. A stronger branch is modelled by its impedance."""
+ELSEWHERE = -1
+"""The node at the far end of a DC tie."""
+
+
+def _column(items: Sequence[Any], field: str, missing: float = np.nan) -> Floats:
+    values = np.array([getattr(item, field) for item in items], float)
+    return np.where(np.isnan(values), missing, values)
+
+
+def _range(items: Sequence[Any], field: str, unit: float) -> tuple[Floats, Floats]:
+    low, high = _column(items, f"min_{field}", -np.inf), _column(items, f"max_{field}", np.inf)
+    return low / unit, high / unit
+
+
+def _indices(values: Iterable[int]) -> Any:
+    return np.fromiter(values, np.int64)
+
+
+def live_buses(region: Region) -> dict[int, int]:
+    """The node of each bus that is in service, by its id."""
+    ids = [bus.id for bus in region.buses if bus.in_service]
+    return {bus: node for node, bus in enumerate(ids)}
+
+
+def _live(items: Sequence[Any], node: dict[int, int], *ends: str) -> list[Any]:
+    kept = [item for item in items if item.in_service]
+    for end in ends:
+        kept = [item for item in kept if getattr(item, end) in node]
+    return kept
+
+
+class Buses:
+    """The real buses."""
+
+    def __init__(self, region: Region, base_mva: float) -> None:
+        self.items = items = [bus for bus in region.buses if bus.in_service]
+        self.load_p, self.load_q, self.shunt_g, self.shunt_b = (
+            _column(items, field) / base_mva
+            for field in ("load_p_mw", "load_q_mvar", "shunt_p_mw", "shunt_q_mvar")
+        )
+        self.vm_range = _range(items, "vm_pu", 1.0)
+        self.reference_va = np.radians(_column(items, "reference_va_degree"))
+        """NaN where the bus is no reference."""
+
+
+class Generators:
+    """Generators and dispatchable loads."""
+
+    def __init__(self, region: Region, node: dict[int, int], base_mva: float) -> None:
+        self.items = items = _live(region.generators, node, "bus")
+        self.node = _indices(node[item.bus] for item in items)
+        self.p_range = _range(items, "p_mw", base_mva)
+        self.q_range = _range(items, "q_mvar", base_mva)
+        self.q_per_p = _column(items, "q_per_p")
+        """NaN where the power factor is free."""
+
+
+class Branches:
+    """The branches, followed by this region's half of each tie."""
+
+    def __init__(self, region: Region, node: dict[int, int], base_mva: float) -> None:
+        inner: list[Branch] = _live(region.branches, node, "from_bus", "to_bus")
+        self.ties: list[Tie] = _live(region.ties, node, "bus")
+        self.items = items = [*inner, *self.ties]
+        own = _indices(node[tie.bus] for tie in self.ties)
+        self.midpoints = len(node) + np.arange(len(own))
+        leaves = np.array([tie.side == "from" for tie in self.ties], bool)
+        from_node = _indices(node[item.from_bus] for item in inner)
+        to_node = _indices(node[item.to_bus] for item in inner)
+        self.from_node = np.r_[from_node, np.where(leaves, own, self.midpoints)]
+        self.to_node = np.r_[to_node, np.where(leaves, self.midpoints, own)]
+        self.has_from, self.has_to = self.from_node < len(node), self.to_node < len(node)
+        self.is_tie = self.has_from != self.has_to
+
+        rebase = region.base_mva / base_mva
+        impedance = _column(items, "r_pu") + 1j * _column(items, "x_pu")
+        self.admittance = np.where(self.is_tie, 2, 1) * rebase / impedance
+        self.is_coupler = np.abs(self.admittance) > COUPLER_ADMITTANCE
+        self.charging = _column(items, "b_pu") * rebase / 2
+        self.tap = np.where(self.has_from, _column(items, "tap_ratio"), 1.0)
+        self.shift = np.radians(_column(items, "shift_degree")) * self.has_from
+        self.rate = _column(items, "rate_mva", np.inf) / base_mva
+        self.angle_range = _range(items, "angle_degree", np.degrees(1.0))
+
+    @property
+    def parameters(self) -> Floats:
+        """As `formulas.branch` takes them, or for a coupler `formulas.coupler`."""
+        charging = [self.charging * self.has_from, self.charging * self.has_to]
+        series = np.where(self.is_coupler, 1 / self.admittance, self.admittance)
+        return np.array(
+            [self.shift, 1 / self.tap, series.real, series.imag, *charging, self.rate**-2]
+        )
+
+
+class DcLinks:
+    """The DC lines, followed by the DC ties."""
+
+    def __init__(self, region: Region, node: dict[int, int], base_mva: float) -> None:
+        inner: list[DcLine] = _live(region.dc_lines, node, "from_bus", "to_bus")
+        self.ties: list[DcTie] = _live(region.dc_ties, node, "bus")
+        self.items = items = [*inner, *self.ties]
+        self.p_range = _range(items, "p_mw", base_mva)
+        self.loss = _column(items, "loss_mw") / base_mva
+        self.efficiency = 1 - _column(items, "loss_per_mw")
+
+        def end(side: str) -> tuple[Any, tuple[Floats, Floats]]:
+            here = np.array([tie.side == side for tie in self.ties], bool)
+            nodes = _indices(node[getattr(line, f"{side}_bus")] for line in inner)
+            own = np.where(here, _indices(node[tie.bus] for tie in self.ties), ELSEWHERE)
+            low, high = _range(inner, f"q_{side}_mvar", base_mva)
+            own_low, own_high = np.where(here, _range(self.ties, "q_mvar", base_mva), 0.0)
+            return np.r_[nodes, own], (np.r_[low, own_low], np.r_[high, own_high])
+
+        self.from_node, self.q_from_range = end("from")
+        self.to_node, self.q_to_range = end("to")
+
+
+class Network:
+    """A region on the power base of a run."""
+
+    def __init__(self, region: Region, base_mva: float) -> None:
+        node = live_buses(region)
+        self.region, self.base_mva = region, base_mva
+        self.buses = Buses(region, base_mva)
+        self.generators = Generators(region, node, base_mva)
+        self.branches = Branches(region, node, base_mva)
+        self.dc_links = DcLinks(region, node, base_mva)
+        self.bus_count = len(node)
+        self.node_count = len(node) + len(self.branches.ties)

@@ -1,0 +1,1 @@
+"""Sparse nonlinear programs from small formulas. It knows nothing of grids."""

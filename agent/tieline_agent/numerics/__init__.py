@@ -1,1 +1,0 @@
-"""The regional model and the agent's half of each method. No HTTP and no storage."""

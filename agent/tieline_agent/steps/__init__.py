@@ -1,0 +1,1 @@
+"""The agent's half of each method. No HTTP and no storage."""

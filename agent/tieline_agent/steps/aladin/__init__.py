@@ -1,0 +1,1 @@
+"""The agent's half of `aladin`: exact local solves and sparse derivatives."""

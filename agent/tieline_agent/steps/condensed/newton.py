@@ -1,0 +1,146 @@
+"""A region's primal-dual Newton system, condensed to its boundary.
+
+    ⎡H + Σ + δ   Jᵀ⎤ ⎡dx⎤     ⎡r⎤
+    ⎣    J      −ε ⎦ ⎣dκ⎦ = − ⎣h⎦
+
+The midpoints' angles, voltages and balances are shared with the neighbours, and are ordered last.
+With them held, the interior is regular even without a reference bus or a generator.
+
+Each limit c(x) − s = 0 is eliminated with its slack before factoring. Their rows read
+Σ_s·ds − dκ = −r_s and J·dx − ds − ε·dκ = −h. So with w = 1/(1/Σ_s + ε),
+dκ = w·(J·dx + h + r_s/Σ_s), and H gains Jᵀ·w·J.
+"""
+
+import numpy as np
+
+from tieline_agent.model.opf import Model
+from tieline_agent.model.point import Point
+from tieline_agent.steps.condensed.factor import Factor
+from tieline_agent.steps.condensed.regularisation import Regularisation, uneven_shares
+from tieline_shared.linalg.arrays import Floats, Ints
+from tieline_shared.linalg.sparsity import Pattern, add_up
+
+
+class Plan:
+    """Where the entries of H, J and Jᵀ·w·J lie in the reduced system."""
+
+    def __init__(self, model: Model, fixed: Ints) -> None:
+        layout, n, m = model.equations.layout, model.equations.n, model.equations.m
+        jacobian, hessian = layout.jacobian, layout.hessian
+        shared = model.boundary.copy()
+        shared[model.injection_places] = n + model.midpoint_rows
+        inside = np.ones(n + m, bool)
+        inside[np.r_[fixed, model.slacks, n + model.limit_rows, model.boundary, shared]] = False
+        self.unknowns: Ints = np.r_[np.flatnonzero(inside), shared]
+        """Places in (dx, dκ): the interior, then the boundary."""
+        self.interior_size = size = len(self.unknowns) - len(shared)
+        self.interior_equations = int(inside[n:].sum())
+        number = np.full(n + m, -1)
+        number[self.unknowns] = np.arange(len(self.unknowns))
+
+        is_limit = np.zeros(m, bool)
+        is_limit[model.limit_rows] = True
+        entries = np.flatnonzero(is_limit[jacobian.rows] & (number[jacobian.columns] >= 0))
+        entries = entries[np.argsort(jacobian.rows[entries], kind="stable")]
+        self.pairs = _pairs_within_rows(entries, jacobian.rows[entries])
+
+        first = number[np.r_[hessian.rows, n + jacobian.rows, jacobian.columns[self.pairs[0]]]]
+        second = number[np.r_[hessian.columns, jacobian.columns, jacobian.columns[self.pairs[1]]]]
+        diagonal = np.arange(len(self.unknowns))
+        rows = np.r_[np.minimum(first, second), diagonal]
+        columns = np.r_[np.maximum(first, second), diagonal]
+        kept = rows >= 0
+        whole, places = Pattern.gather((len(diagonal),) * 2, rows[kept], columns[kept])
+        self.size = whole.size
+        self.places = np.full(len(rows), whole.size)
+        self.places[kept] = places
+        self.places, self.diagonal = np.split(self.places, [len(first)])
+
+        split = whole.starts[size]
+        self.interior = Pattern((size, size), whole.rows[:split], whole.columns[:split])
+        rows, columns = whole.rows[split:], whole.columns[split:] - size
+        across = rows < size
+        self.coupling = Pattern((size, len(shared)), rows[across], columns[across])
+        self.coupling_entries = split + np.flatnonzero(across)
+        self.corner = rows[~across] - size, columns[~across]
+        self.corner_entries = split + np.flatnonzero(~across)
+
+
+def _pairs_within_rows(entries: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """Each entry with itself and with those after it in its row; `rows` is sorted."""
+    first, second, gap = [entries], [entries], 1
+    while (same := np.flatnonzero(rows[gap:] == rows[:-gap])).size:
+        first.append(entries[same])
+        second.append(entries[same + gap])
+        gap += 1
+    return np.concatenate(first), np.concatenate(second)
+
+
+class NewtonSystem:
+    """Right-hand sides and solutions are vectors over (dx, dκ)."""
+
+    def __init__(self, model: Model, fixed: Ints) -> None:
+        self._model = model
+        derived = model.equations.layout.derived
+        if derived.get("fixed") != fixed.tobytes():
+            derived["plan"], derived["fixed"] = Plan(model, fixed), fixed.tobytes()
+        self.plan: Plan = derived["plan"]
+        self._factor = Factor(self.plan.interior, self.plan.coupling)
+
+    def assemble(self, point: Point, stiffness: Floats, regularisation: Regularisation) -> None:
+        """Take H and J from the point, and the bounds' Σ from `stiffness`."""
+        model, plan, epsilon = self._model, self.plan, regularisation.dual
+        pattern, entries = model.equations.layout.jacobian, point.slopes[1]
+        self._jacobian, self._transposed = point.jacobian, point.jacobian.T
+        self._slack_give = 1 / stiffness[model.slacks]
+        self._w = 1 / (self._slack_give + epsilon[model.limit_rows])
+        weights = np.zeros(model.equations.m)
+        weights[model.limit_rows] = self._w
+        products = (entries * weights[pattern.rows])[plan.pairs[0]] * entries[plan.pairs[1]]
+        parts = np.concatenate([point.curvature, entries, products])
+        self._values = add_up(plan.places, parts, plan.size + 1)
+        diagonal = np.concatenate([stiffness + regularisation.primal, -epsilon])
+        self._values[plan.diagonal] += diagonal[plan.unknowns]
+        self._coupling = plan.coupling.matrix(self._values[plan.coupling_entries])
+
+    def condense(self, delta: float) -> tuple[Floats, int] | None:
+        """The boundary's matrix and the interior's excess of negative pivots; None on breakdown."""
+        plan, values = self.plan, self._values.copy()
+        if delta:
+            variables = plan.diagonal[plan.unknowns < self._model.equations.n]
+            values[variables] += delta * uneven_shares(len(variables))
+        negative = self._factor.factor(values[: plan.interior.size])
+        if negative is None:
+            return None
+        corner = np.zeros((plan.coupling.shape[1],) * 2)
+        corner[plan.corner] = corner.T[plan.corner] = values[plan.corner_entries]
+        matrix = corner - self._factor.schur(self._coupling.data)
+        return (matrix, negative - plan.interior_equations) if np.isfinite(matrix).all() else None
+
+    def _eliminate_limits(self, right: Floats) -> tuple[Floats, Floats]:
+        """The reduced right-hand side, and the limits' dκ for dx = 0."""
+        model, n = self._model, self._model.equations.n
+        at_rest = np.zeros(model.equations.m)
+        pull = right[n + model.limit_rows] + right[model.slacks] * self._slack_give
+        at_rest[model.limit_rows] = -self._w * pull
+        reduced = right.copy()
+        reduced[:n] -= self._transposed @ at_rest
+        return reduced[self.plan.unknowns], at_rest[model.limit_rows]
+
+    def reduce(self, right: Floats) -> Floats:
+        """The boundary's right-hand side."""
+        reduced, size = self._eliminate_limits(right)[0], self.plan.interior_size
+        boundary: Floats = reduced[size:] - self._coupling.T @ self._factor.solve(reduced[:size])
+        return boundary
+
+    def recover(self, right: Floats, boundary_step: Floats) -> Floats:
+        """The whole solution, given its boundary part."""
+        model, plan, n = self._model, self.plan, self._model.equations.n
+        reduced, at_rest = self._eliminate_limits(right)
+        inner = self._factor.solve(reduced[: plan.interior_size] - self._coupling @ boundary_step)
+        step = np.zeros(len(right))
+        step[plan.unknowns] = np.concatenate([inner, boundary_step])
+        d_multipliers = at_rest + self._w * (self._jacobian @ step[:n])[model.limit_rows]
+        step[n + model.limit_rows] = d_multipliers
+        step[model.slacks] = (right[model.slacks] + d_multipliers) * self._slack_give
+        return step

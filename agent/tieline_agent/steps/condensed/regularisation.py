@@ -1,0 +1,55 @@
+"""What is added to the diagonal of a region's Newton system, which is factored without pivoting.
+
+An equation's −ε is a compromise. Too small, and the factors grow by ‖row‖²/ε until rounding hides
+the inertia. Too large, and each step leaves the equation an error of ε·dκ, so that its multiplier
+lags behind. No single value suits all grids, or even all rows of one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tieline_agent.model.point import Point
+from tieline_shared.linalg.arrays import Floats, largest
+from tieline_shared.linalg.sparsity import add_up
+from tieline_shared.wire.setup import PRICE_SCALE
+
+PRIMAL, DUAL = 1e-6, 1e-11
+STRONG_ROW = 10.0
+"""ε grows with the square of a row's size beyond this."""
+LOW_PRICE, MIN_SCALE = 10.0, 1e-5
+"""Where the dearest generators stay idle, prices and curvature are far below their usual size."""
+STEP_ERROR, MAX_RELIEF = 1e-6, 300.0
+"""ε shrinks, by this factor at most, so that a step like the last one leaves no larger error."""
+GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+@dataclass(frozen=True)
+class Regularisation:
+    """The part that is always there: one value for all variables, and ε for each equation."""
+
+    primal: float
+    dual: Floats
+
+    @staticmethod
+    def at(point: Point, barrier: float, multiplier_step: Floats) -> "Regularisation":
+        """For a point that was reached along this direction of the multipliers."""
+        model, entries = point.model, point.slopes[1]
+        price = largest(point.multipliers[model.p_balance])
+        scale = min(1.0, max(price / LOW_PRICE, barrier, MIN_SCALE))
+        squares = add_up(model.equations.layout.jacobian.rows, entries * entries, model.equations.m)
+        dual = DUAL / scale * np.maximum(squares / STRONG_ROW**2, 1.0)
+        dual /= np.clip(dual * np.abs(multiplier_step) / STEP_ERROR, 1.0, MAX_RELIEF)
+        # Behind a bottleneck, curvature is as large as the prices and outweighs more rounding.
+        dual /= np.maximum(np.abs(point.multipliers) / PRICE_SCALE, 1.0)
+        return Regularisation(PRIMAL * scale, dual)
+
+
+def uneven_shares(count: int) -> Floats:
+    """How much of the inertia correction δ each variable takes: from ½ to 1½, and no two alike.
+
+    Identical generators take identical steps. Where the optimum loads them unequally, an even δ
+    would hold them on that saddle, and with it damp all other steps for good.
+    """
+    shares: Floats = 0.5 + np.arange(count) * GOLDEN_RATIO % 1
+    return shares

@@ -1,0 +1,203 @@
+"""One run's state in an agent: takes the protocol's requests, and hands each to its solver."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tieline_agent.model.network import Network
+from tieline_agent.model.opf import Model
+from tieline_agent.model.point import Point
+from tieline_agent.model.report import region_result
+from tieline_agent.steps.aladin.local_nlp import LocalSolver, proximal_weights
+from tieline_agent.steps.aladin.sensitivities import Derivatives
+from tieline_agent.steps.condensed.barrier import Barrier
+from tieline_agent.steps.paper import replies
+from tieline_agent.steps.start.cold import ColdProposal
+from tieline_agent.steps.start.proposal import Proposal
+from tieline_agent.steps.start.warm import warm_proposal
+from tieline_shared.errors import InputError, NumericalError
+from tieline_shared.grid.region import Region
+from tieline_shared.linalg.arrays import Floats
+from tieline_shared.results import RegionResult
+from tieline_shared.wire.condensed import (
+    BarrierBegun,
+    BeginBarrier,
+    Condense,
+    Condensed,
+    Direction,
+    Recover,
+)
+from tieline_shared.wire.lifecycle import Finish, Finished, RegionInfo
+from tieline_shared.wire.messages import Reply, Request
+from tieline_shared.wire.paper import (
+    ActiveSensitivities,
+    BoundaryStep,
+    FlatStart,
+    LocalValue,
+    Merit,
+    PaperStep,
+    Proximal,
+    TryPoint,
+    TryPrices,
+)
+from tieline_shared.wire.setup import Assessed, Prepare, Prepared, Start
+from tieline_shared.wire.sparse import Describe, LocalStep, Sensitivities, Structure, Update
+
+T = TypeVar("T")
+
+
+def _after(state: T | None, operation: type[Request]) -> T:
+    if state is None:
+        raise InputError(f"this step needs a {operation.operation} step before it")
+    return state
+
+
+def _check_size(name: str, vector: Floats, size: int) -> None:
+    if len(vector) != size:
+        raise InputError(f"{name} has {len(vector)} entries, and this region needs {size}")
+
+
+class Session:
+    """Raises `InputError` with its state unchanged, or `NumericalError` with the step taken."""
+
+    def __init__(
+        self, region: Region, info: RegionInfo, earlier: Callable[[str], RegionResult | None]
+    ) -> None:
+        self._region, self._info, self._earlier = region, info, earlier
+        self._boundary_size = sum(len(tie.quantities) for tie in info.ties)
+        self._proposal: Proposal | None = None
+        self._point: Point | None = None
+        self._local: LocalSolver | None = None
+        self._barrier: Barrier | None = None
+        self._derivatives: Derivatives | None = None
+
+    @property
+    def point(self) -> Point:
+        """The current point."""
+        return _after(self._point, Start)
+
+    @property
+    def _agreed_derivatives(self) -> Derivatives:
+        return self._derivatives or Derivatives(self.point.model, "exact")
+
+    def move_to(self, x: Floats, multipliers: Floats) -> Assessed:
+        """Make this the current point."""
+        self._point = Point(self.point.model, x, multipliers)
+        return Assessed(residuals=self._point.residuals)
+
+    def handle(self, request: Request) -> Reply:
+        """Take any step but `Open`."""
+        handlers: dict[type[Request], Callable[[Any], Reply]] = {
+            Prepare: self._prepare,
+            Start: self._start,
+            Describe: self._describe,
+            LocalStep: self._local_step,
+            Update: self._update,
+            BeginBarrier: self._begin_barrier,
+            Condense: self._condense,
+            Recover: self._recover,
+            FlatStart: self._flat_start,
+            PaperStep: self._paper_step,
+            TryPoint: self._try_point,
+            TryPrices: self._try_prices,
+            BoundaryStep: self._boundary_step,
+            Finish: self._finish,
+        }
+        try:
+            with np.errstate(all="ignore"):
+                return handlers[type(request)](request)
+        except (ArithmeticError, ValueError) as error:  # replies refuse NaN and infinity
+            raise NumericalError(
+                f"region {self._region.name} met numbers beyond the floating-point range"
+            ) from error
+
+    def _prepare(self, request: Prepare) -> Prepared:
+        earlier = None
+        if request.keep_point:
+            earlier = region_result(self.point, self._info, "not_converged")
+        elif request.warm_start is not None and not (earlier := self._earlier(request.warm_start)):
+            raise InputError(
+                f"region {self._region.name} has no result of run {request.warm_start} "
+                "to start from"
+            )
+        model = Model(Network(self._region, request.base_mva), request)
+        self._proposal = (
+            warm_proposal(model, earlier, with_prices=not request.keep_point)
+            if earlier
+            else ColdProposal(model)
+        )
+        self._local, self._point, self._barrier = LocalSolver(model), None, None
+        self._derivatives = None
+        return self._proposal.offer()
+
+    def _start(self, request: Start) -> Assessed:
+        _check_size("boundary", request.boundary, self._boundary_size)
+        _check_size("prices", request.prices, self._boundary_size)
+        self._point = _after(self._proposal, Prepare).accept(request)
+        return Assessed(residuals=self._point.residuals)
+
+    def _describe(self, request: Describe) -> Structure:
+        self._derivatives = Derivatives(self.point.model, request.hessian)
+        return self._derivatives.structure(self.point)
+
+    def _local_step(self, request: LocalStep) -> Sensitivities:
+        _check_size("prices", request.prices, self._boundary_size)
+        z = self.point
+        weights = request.rho * proximal_weights(z.model)
+        solved = _after(self._local, Prepare).solve(z, request.prices, z.x, weights)
+        # The local multipliers balance the proximal term too, which would spoil the Hessian.
+        point = Point(z.model, solved.x, z.multipliers)
+        return self._agreed_derivatives.sensitivities(point)
+
+    def _update(self, request: Update) -> Assessed:
+        _check_size("point", request.point, len(self.point.x))
+        _check_size("multipliers", request.multipliers, len(self.point.multipliers))
+        return self.move_to(request.point, request.multipliers)
+
+    def _begin_barrier(self, request: BeginBarrier) -> BarrierBegun:
+        self._barrier = Barrier(self.point, request.barrier)
+        return BarrierBegun(bounds=self._barrier.size)
+
+    def _condense(self, request: Condense) -> Condensed:
+        barrier = _after(self._barrier, BeginBarrier)
+        reply = barrier.condense(request)
+        self._point = barrier.point
+        return reply
+
+    def _recover(self, request: Recover) -> Direction:
+        _check_size("boundary_step", request.boundary_step, self._boundary_size)
+        return _after(self._barrier, BeginBarrier).recover(request)
+
+    def _flat_start(self, _: FlatStart) -> Assessed:
+        multipliers = np.zeros(len(self.point.multipliers))
+        return self.move_to(replies.flat_point(self.point), multipliers)
+
+    def _solver_for(self, request: Proximal, centre_size: int) -> LocalSolver:
+        _check_size("prices", request.prices, self._boundary_size)
+        _check_size("centre", request.centre, centre_size)
+        return _after(self._local, Prepare)
+
+    def _paper_step(self, request: PaperStep) -> ActiveSensitivities:
+        solver = self._solver_for(request, len(self.point.x))
+        if request.multipliers is not None:
+            _check_size("multipliers", request.multipliers, len(self.point.multipliers))
+        derivatives = self._agreed_derivatives
+        self._point, reply = replies.paper_step(solver, derivatives, self.point, request)
+        return reply
+
+    def _try_point(self, request: TryPoint) -> Merit:
+        _check_size("point", request.point, len(self.point.x))
+        return replies.merit(Point(self.point.model, request.point, self.point.multipliers))
+
+    def _try_prices(self, request: TryPrices) -> LocalValue:
+        solver = self._solver_for(request, len(self.point.x))
+        return replies.local_value(solver, self.point, request)
+
+    def _boundary_step(self, request: BoundaryStep) -> Assessed:
+        solver = self._solver_for(request, self._boundary_size)
+        self._point, reply = replies.boundary_step(solver, self.point, request)
+        return reply
+
+    def _finish(self, request: Finish) -> Finished:
+        return Finished(result=region_result(self.point, self._info, request.status))

@@ -1,0 +1,1 @@
+"""Starting points, which every method shares."""

@@ -1,0 +1,73 @@
+"""A cold start, which uses no solution from the input file.
+
+All-zero angles and equal voltages are a poor start: behind a phase shifter or an off-nominal tap
+on a strong branch they mean flows of hundreds of p.u. So the regions together choose the voltages
+that make flows smallest, by least squares; without shifts, the angles come out flat.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from tieline_agent.model.network import COUPLER_ADMITTANCE, Network
+from tieline_agent.model.opf import Model
+from tieline_agent.steps.start.proposal import Proposal, idle_point
+from tieline_shared.linalg.arrays import Floats, pack_symmetric
+from tieline_shared.wire.setup import Prepared, Quadratic
+
+FIXED_WEIGHT = 1e8
+LOOSE_WEIGHT = 1e-8
+"""Keeps an island without a reference bus at angle zero."""
+
+
+class Smoothing:
+    """min Σ |y|·(w_from − w_to − drop)² + Σ weight·(w − anchor)², with the midpoints left open."""
+
+    def __init__(self, network: Network, drop: Floats, anchor: Floats, weight: Floats) -> None:
+        branches, n = network.branches, network.bus_count
+        ends = sp.identity(network.node_count, format="csr")
+        incidence = ends[branches.from_node] - ends[branches.to_node]
+        weighted = incidence.T @ sp.diags(np.abs(branches.admittance).clip(max=COUPLER_ADMITTANCE))
+        matrix, vector = (weighted @ incidence).tocsc(), weighted @ drop
+        inner = splu((matrix[:n, :n] + sp.diags(weight)).tocsc(), permc_spec="MMD_AT_PLUS_A")
+        coupling = matrix[:n, n:]
+        self._at_zero = inner.solve(vector[:n] + weight * anchor)
+        self._response = inner.solve(coupling.toarray())
+        self.reduced = Quadratic(
+            matrix=pack_symmetric(matrix[n:, n:].toarray() - coupling.T @ self._response),
+            vector=vector[n:] - coupling.T @ self._at_zero,
+        )
+
+    def complete(self, midpoints: Floats) -> Floats:
+        """The best values at the buses for these at the midpoints."""
+        values: Floats = self._at_zero - self._response @ midpoints
+        return values
+
+
+class ColdProposal(Proposal):
+    """Powers in the middle of their ranges, and voltages that cause the least flow."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model, idle_point(model), np.zeros(model.equations.m))
+        network = model.network
+        reference = network.buses.reference_va
+        weight = np.where(np.isnan(reference), LOOSE_WEIGHT, FIXED_WEIGHT)
+        self._angles = Smoothing(network, network.branches.shift, np.nan_to_num(reference), weight)
+        low, high = network.buses.vm_range
+        nominal = np.clip(1.0, low, high)
+        low, high = np.maximum(low, nominal - 0.1), np.minimum(high, nominal + 0.1)
+        self._vm_range = low + 0.1 * (high - low), high - 0.1 * (high - low)
+        weight = 0.1 / np.maximum(high - low, 1e-4) ** 2
+        drop = np.log(np.abs(network.branches.tap))
+        self._magnitudes = Smoothing(network, drop, np.log((low + high) / 2), weight)
+
+    def offer(self) -> Prepared:
+        """The least-squares problems, reduced to the midpoints."""
+        reduced = {"angles": self._angles.reduced, "magnitudes": self._magnitudes.reduced}
+        return super().offer().model_copy(update=reduced)
+
+    def _complete(self, x: Floats) -> None:
+        model, n = self._model, self._model.network.bus_count
+        x[model.va[:n]] = self._angles.complete(x[model.va[n:]])
+        logarithms = self._magnitudes.complete(np.log(np.maximum(x[model.vm[n:]], 0.1)))
+        x[model.vm[:n]] = np.clip(np.exp(logarithms), *self._vm_range)

@@ -1,0 +1,68 @@
+"""A starting point, which the regions complete once they agree on its boundary."""
+
+import numpy as np
+
+from tieline_agent.model.opf import Model
+from tieline_agent.model.point import Point
+from tieline_shared.linalg.arrays import Floats
+from tieline_shared.wire.setup import Prepared, Start
+
+WIDE_RANGE = 20.0
+"""In p.u. The middle of a wider range says nothing about where a generator will run."""
+
+
+def middle(lower: Floats, upper: Floats) -> Floats:
+    """The middle of the part of each range that lies within `WIDE_RANGE` of its point nearest 0."""
+    nearest = np.clip(0.0, lower, upper)
+    low: Floats = np.maximum(lower, nearest - WIDE_RANGE)
+    high: Floats = np.minimum(upper, nearest + WIDE_RANGE)
+    return (low + high) / 2
+
+
+def idle_point(model: Model) -> Floats:
+    """Nominal voltages, powers in the middle of their ranges, and no violation."""
+    x = middle(model.lower, model.upper)
+    x[model.vm] = 1.0
+    x[model.p_dc_copies] = x[model.p_dc_agreed]
+    x[model.physical_size :] = 0.0
+    return x
+
+
+def settle(model: Model, x: Floats) -> Floats:
+    """Give the variables that only define others their values: epigraphs, slacks and tie flows."""
+    x = x.copy()
+    epigraphs, injections = model.epigraphs, model.boundary[model.injection_places]
+    x[model.slacks] = x[epigraphs.variables] = x[injections] = 0.0
+    h = model.equations.values(x)[1]
+    x[model.slacks], x[injections] = h[model.limit_rows], h[model.midpoint_rows]
+    segments = epigraphs.segments
+    heights = np.full(len(epigraphs.variables), -np.inf)
+    np.maximum.at(heights, segments.elements, x[segments.slacks] - model.upper[segments.slacks])
+    x[epigraphs.variables] = heights
+    x[segments.slacks] -= heights[segments.elements]
+    return np.clip(x, model.lower, model.upper)
+
+
+class Proposal:
+    """A start that waits for the regions to agree on its boundary."""
+
+    def __init__(self, model: Model, x: Floats, multipliers: Floats) -> None:
+        self._model, self._x, self._multipliers = model, x, multipliers
+
+    def offer(self) -> Prepared:
+        """What this region would take on the boundary."""
+        model = self._model
+        prices = np.zeros(len(model.boundary))
+        prices[model.injection_places] = self._multipliers[model.midpoint_rows]
+        return Prepared(boundary=self._x[model.boundary], prices=prices)
+
+    def accept(self, agreed: Start) -> Point:
+        """The starting point with the agreed boundary."""
+        model, x, multipliers = self._model, self._x.copy(), self._multipliers.copy()
+        x[model.boundary] = agreed.boundary
+        multipliers[model.midpoint_rows] = agreed.prices[model.injection_places]
+        self._complete(x)
+        return Point(model, settle(model, np.clip(x, model.lower, model.upper)), multipliers)
+
+    def _complete(self, x: Floats) -> None:
+        """Adapt the interior to the boundary."""

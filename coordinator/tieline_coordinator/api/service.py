@@ -1,0 +1,65 @@
+"""The coordinator service."""
+
+import socket
+
+from tieline_coordinator.api.routes import operator_routes
+from tieline_coordinator.links.dialled import connect
+from tieline_coordinator.links.members import Members
+from tieline_coordinator.runs.queue import RunQueue
+from tieline_coordinator.runs.store import RunStore
+from tieline_coordinator.settings import CoordinatorSettings
+from tieline_coordinator.web.routes import router as page_routes
+from tieline_shared.serving.credentials import read_token
+from tieline_shared.serving.guard import Access
+from tieline_shared.serving.listening import listen
+from tieline_shared.serving.logs import configure_logs
+from tieline_shared.serving.service import GRACE_SECONDS, Service
+
+
+class CoordinatorService(Service):
+    """The operator API over a set of agents."""
+
+    title = "Tieline coordinator"
+    description = (
+        "Runs distributed AC optimal power flows over its agents. Submit a run, watch its events, "
+        "and fetch its result."
+    )
+
+    def __init__(self, settings: CoordinatorSettings, sock: socket.socket) -> None:
+        token = read_token(settings.token_file)
+        tokens = [token] if token else []
+        super().__init__(
+            settings, sock, [Access(prefix, "operator", tokens) for prefix in ("/v1", "/metrics")]
+        )
+        agents = connect(settings)
+        self._store = RunStore(settings.data_dir)
+        self._members = Members(agents, self._store)
+        self._queue = RunQueue(settings, self._store, self._members, self.registry)
+        self.app.include_router(
+            operator_routes(self._store, self._queue, self._members, self.stopping)
+        )
+        self.app.include_router(page_routes)
+
+    def start_work(self) -> None:
+        self._members.survey()
+        self._queue.start()
+
+    def interrupt_work(self) -> None:
+        self._queue.interrupt()
+        self._store.wake_watchers()
+
+    def end_work(self) -> bool:
+        self._queue.interrupt()
+        if not self._queue.join(GRACE_SECONDS):
+            return False
+        for agent in self._members.agents:
+            agent.disconnect()
+        self._store.close()
+        return True
+
+
+def serve(settings: CoordinatorSettings, sock: socket.socket | None = None) -> None:
+    """Run a coordinator until SIGTERM or SIGINT. Raises `InputError` if it cannot start."""
+    configure_logs(settings)
+    with listen(settings, sock) as listening:
+        CoordinatorService(settings, listening).run()

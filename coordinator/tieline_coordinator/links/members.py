@@ -1,0 +1,102 @@
+"""The coordinator's agents as a whole, outside any round trip."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Protocol, TypeVar
+
+from tieline_coordinator.consensus.boundary import match_ties
+from tieline_coordinator.links.dialled import DialledAgent
+from tieline_shared.errors import InputError, TielineError
+from tieline_shared.results.runs import Regions, RegionStatus, TieStatus
+from tieline_shared.wire.lifecycle import RegionInfo
+
+T = TypeVar("T")
+
+
+def in_background(work: Callable[..., T], *arguments: object) -> Future[T]:
+    """Run `work` in a thread that does not hold up the end of the process."""
+    outcome: Future[T] = Future()
+    outcome.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work(*arguments))
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome
+
+
+class NameStore(Protocol):
+    """Remembers which region answered at each URL."""
+
+    def agent_names(self) -> dict[str, str]: ...
+
+    def keep_agent_names(self, names: dict[str, str]) -> None: ...
+
+
+class Members:
+    """Knows each agent's region by name, also while the agent is down."""
+
+    def __init__(self, agents: list[DialledAgent], store: NameStore) -> None:
+        self.agents = agents
+        self._store = store
+        self._survey: Future[Regions] | None = None
+        names = store.agent_names()
+        for agent in agents:
+            agent.name = names.get(agent.url)
+
+    def survey(self) -> Future[Regions]:
+        """Ask every agent now. Callers that come meanwhile share the answer."""
+        if self._survey is None or self._survey.done():
+            self._survey = in_background(self._ask_all)
+        return self._survey
+
+    def keep_names(self) -> None:
+        """Store the names that the agents have given."""
+        self._store.keep_agent_names({a.url: a.name for a in self.agents if a.name})
+
+    def close_run(self, run_id: str) -> list[Future[None]]:
+        """An agent that misses this drops the run later by itself."""
+        return [in_background(agent.close, run_id) for agent in self.agents]
+
+    def _ask_all(self) -> Regions:
+        calls = [in_background(agent.describe) for agent in self.agents]
+        regions, infos = [], []
+        for agent, call in zip(self.agents, calls, strict=True):
+            try:
+                info = call.result()
+            except TielineError as error:
+                regions.append(
+                    RegionStatus(url=agent.url, healthy=False, message=str(error), name=agent.name)
+                )
+                continue
+            infos.append(info)
+            told = info.model_dump(include={"name", "share", "data_version", "buses"})
+            ties = [tie.name for tie in info.ties]
+            regions.append(RegionStatus(url=agent.url, healthy=True, ties=ties, **told))
+        self.keep_names()
+        faults = _tie_faults(infos) if len(infos) == len(regions) else []
+        return Regions(regions=regions, ties=_ties(infos), faults=faults)
+
+
+def _ties(infos: list[RegionInfo]) -> list[TieStatus]:
+    ties: dict[str, TieStatus] = {}
+    for info in infos:
+        for end in info.ties:
+            tie = ties.setdefault(
+                end.name, TieStatus(name=end.name, kind=end.kind, in_service=True)
+            )
+            tie.in_service &= end.in_service
+            setattr(tie, f"{end.side}_region", info.name)
+    return list(ties.values())
+
+
+def _tie_faults(infos: list[RegionInfo]) -> list[str]:
+    try:
+        match_ties(infos)
+    except InputError as error:
+        return [*map(str, error.faults)] or [error.message]
+    return []

@@ -1,0 +1,1 @@
+"""One loop per method, and the driver that takes a run through them. No HTTP and no storage."""

@@ -1,0 +1,110 @@
+"""Puts the regions' results together, and joins the two ends of each tie."""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+from tieline_coordinator.consensus.boundary import MatchedTie
+from tieline_shared.errors import ProtocolError
+from tieline_shared.results import (
+    BranchResult,
+    BusResult,
+    DcLineResult,
+    Flow,
+    GeneratorResult,
+    LinkResult,
+    RegionResult,
+    Result,
+    TieEnd,
+    TieResult,
+    Violation,
+)
+
+Row = TypeVar("Row", bound=BusResult | GeneratorResult | LinkResult)
+
+
+def _in_input_order(rows: list[Row]) -> list[Row]:
+    """Regions split from one case keep its row numbers. Others stay region by region."""
+    distinct = len({row.row for row in rows}) == len(rows)
+    return sorted(rows, key=lambda row: row.row) if distinct else rows
+
+
+def fill_tables(result: Result, parts: Sequence[RegionResult], ties: Sequence[MatchedTie]) -> None:
+    """Give a result its totals and tables."""
+    result.regions = [part.summary for part in parts]
+    costs = [part.summary.cost for part in parts if part.summary.cost is not None]
+    result.objective = sum(costs) if len(costs) == len(parts) else None
+    branches = [row for part in parts for row in part.branches]
+    dc_lines = [row for part in parts for row in part.dc_lines]
+    ends = [{end.name: end for end in part.tie_ends} for part in parts]
+    for tie in ties:
+        sides = (tie.from_region, tie.to_region)
+        for side in sides:
+            if tie.info.name not in ends[side]:
+                name = parts[side].summary.name
+                raise ProtocolError(f"Region {name} sent a result without tie {tie.info.name}.")
+        start, end = (ends[side][tie.info.name] for side in sides)
+        from_region, to_region = (parts[side].summary for side in sides)
+        flow = _flow(start, end).model_dump()
+        result.ties.append(
+            TieResult(
+                **flow,
+                name=tie.info.name,
+                kind=tie.info.kind,
+                in_service=tie.info.in_service,
+                from_region=from_region.name,
+                to_region=to_region.name,
+                lam_p=(start.lam_p + end.lam_p) / 2,
+                lam_q=(start.lam_q + end.lam_q) / 2,
+            )
+        )
+        if "sparse" not in (from_region.share, to_region.share):
+            continue
+        flow |= {"row": start.row, "region": from_region.name, "tie": tie.info.name}
+        if tie.info.kind == "dc":
+            dc_lines.append(DcLineResult(**flow, mu_p_min=start.mu_min, mu_p_max=start.mu_max))
+        else:
+            flow |= {"mu_s_from": start.mu_s, "mu_s_to": end.mu_s}
+            branches.append(
+                BranchResult(**flow, mu_angle_min=start.mu_min, mu_angle_max=start.mu_max)
+            )
+
+    result.buses = _in_input_order([row for part in parts for row in part.buses])
+    result.generators = _in_input_order([row for part in parts for row in part.generators])
+    result.branches, result.dc_lines = _in_input_order(branches), _in_input_order(dc_lines)
+    limits = [limit for part in parts for limit in part.binding_limits]
+    result.binding_limits = sorted(limits, key=lambda limit: -limit.multiplier)
+    result.violations = _worst_first([v for part in parts for v in part.violations])
+    if result.objective_kind == "losses":
+        _share_losses(result)
+
+
+def _flow(start: TieEnd, end: TieEnd) -> Flow:
+    return Flow(
+        from_bus=start.bus,
+        to_bus=end.bus,
+        p_from_mw=start.p_mw,
+        q_from_mvar=start.q_mvar,
+        p_to_mw=end.p_mw,
+        q_to_mvar=end.q_mvar,
+        loading_percent=max(start.loading_percent, end.loading_percent),
+    )
+
+
+def _worst_first(violations: list[Violation]) -> list[Violation]:
+    """Both ends of an overloaded tie report it; the worse one stands for it."""
+    kept: dict[object, Violation] = {}
+    for violation in sorted(violations, key=lambda v: -v.amount):
+        kept.setdefault(
+            (violation.tie, violation.kind) if violation.tie else id(violation), violation
+        )
+    return list(kept.values())
+
+
+def _share_losses(result: Result) -> None:
+    """Turn each region's generation less load into its own losses plus half of its ties'."""
+    regions = {region.name: region for region in result.regions}
+    for tie in result.ties:
+        carried = (tie.p_from_mw - tie.p_to_mw) / 2
+        for name, exported in ((tie.from_region, carried), (tie.to_region, -carried)):
+            if (cost := regions[name].cost) is not None:
+                regions[name].cost = cost - exported

@@ -1,0 +1,185 @@
+"""Barrier ALADIN, with the consensus step condensed to the boundary.
+
+1. Each region moves along the last direction. Its local step is inexact, as the paper allows: it
+   gives slacks and tie flows their exact values, and solves no NLP.
+2. It eliminates its interior from the primal-dual Newton system of the barrier problem, and sends
+   a boundary-sized matrix, two vectors and its inertia.
+3. The coordinator has the regions backtrack if the point is worse, and regularise if the summed
+   inertia is wrong. It chooses the barrier weight τ, and solves for the boundary step.
+4. Each region recovers its direction and tells how far it can go. All go the shortest way,
+   or near the optimum somewhat further.
+
+That is two round trips, and the step equals Newton's on the whole grid. The idea is that of Dai et
+al., "Distributed AC Optimal Power Flow: A Scalable Solution for Large-Scale Problems" (2025).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tieline_coordinator.consensus.certificate import Assessment
+from tieline_coordinator.methods.context import Origin, RunContext, Verdict
+from tieline_coordinator.methods.safeguards import LineFilter, Merit, Watchdog
+from tieline_shared.errors import NumericalError
+from tieline_shared.linalg.arrays import Floats
+from tieline_shared.linalg.elimination import FrontalSolver
+from tieline_shared.wire.condensed import BeginBarrier, Condense, Condensed, Recover
+from tieline_shared.wire.setup import PRICE_SCALE
+
+MAX_ITERATIONS = 250
+BOLD_BELOW = 0.1
+"""With a smaller τ, a run counts as near the optimum."""
+NONCONVEX_BARRIER = 1e-2 * PRICE_SCALE
+RUNAWAY_PRICE = 1e6 * PRICE_SCALE
+MAX_BACKTRACKS = 4
+MAX_REGULARISATION = 1e12
+SETTLING = 1e-2
+"""δ once only the balances are left to meet, so that steps take the shortest way to them. Without
+it, rounding moves the point along flat directions and unbalances it anew."""
+
+
+@dataclass(frozen=True)
+class _Approach:
+    """How to set out from a kind of start."""
+
+    barrier: float
+    patience: int
+    reach: float = 4.0
+    """Near the optimum, steps go this many times as far as the first bound in their way."""
+
+
+_APPROACHES: dict[Origin, _Approach] = {
+    # From afar the barrier must outweigh the cost, or the first steps jam at the bounds.
+    "cold": _Approach(barrier=PRICE_SCALE, patience=40),
+    "current point": _Approach(barrier=1.0, patience=40),
+    "earlier run": _Approach(barrier=1e-3, patience=10, reach=30.0),
+}
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """The regions' replies at one point of the line."""
+
+    request: Condense
+    replies: Sequence[Condensed]
+    assessment: Assessment
+    merit: Merit
+
+
+class _Coordination:
+    """The exchanges that make up an iteration."""
+
+    def __init__(self, run: RunContext) -> None:
+        self._run = run
+        self._solver = FrontalSolver(run.boundary.rows, run.boundary.size)
+        self._last_regularisation = 0.0
+        self.nonconvex = False
+        """Whether the last step needed regularisation."""
+
+    def condense(self, request: Condense) -> _Trial:
+        run = self._run
+        replies = run.team.ask_all(request)
+        assessment = run.assess([reply.residuals for reply in replies])
+        log_distance = sum(reply.log_distance for reply in replies)
+        merit = Merit(assessment.objective, assessment.violation, log_distance)
+        return _Trial(request, replies, assessment, merit)
+
+    def search(self, longest: Condense, line: LineFilter) -> _Trial:
+        """The first acceptable point along the direction, or else the nearest one tried."""
+        trial = self.condense(longest)
+        for _ in range(MAX_BACKTRACKS):
+            length = trial.request.primal_length
+            if trial.assessment.optimal or line.accepts(trial.merit, length):
+                break
+            trial = self.condense(longest.model_copy(update={"primal_length": length / 3}))
+        return trial
+
+    def boundary_steps(self, trial: _Trial) -> Floats:
+        """The step for τ = 0, and its change per unit of τ, with δ raised as far as needed."""
+        regularisation = asked = trial.request.regularisation
+        while (steps := self._solve(trial.replies)) is None:
+            last = self._last_regularisation
+            regularisation = 4 * regularisation or (max(last / 3, 1e-7) if last else 1e-2)
+            if regularisation > MAX_REGULARISATION:
+                raise NumericalError("no regularisation gave the Newton system the right inertia")
+            trial = self.condense(
+                trial.request.model_copy(update={"regularisation": regularisation})
+            )
+        self.nonconvex = regularisation > asked
+        if self.nonconvex:
+            self._last_regularisation = regularisation
+        return steps
+
+    def _solve(self, replies: Sequence[Condensed]) -> Floats | None:
+        """None unless the Hessian is positive definite along the equations.
+
+        That is so when the whole system has no more negative eigenvalues than equations. Those of
+        the boundary are the balances of p and q at the midpoints.
+        """
+        boundary = self._run.boundary
+        if any(reply.singular for reply in replies):
+            return None
+        matrices = [
+            boundary.symmetric(i, r.matrix, len(boundary.rows[i])) for i, r in enumerate(replies)
+        ]
+        right = np.c_[
+            boundary.total(boundary.checked("vector", [reply.vector for reply in replies])),
+            boundary.total(boundary.checked("centring", [reply.centring for reply in replies])),
+        ]
+        solved = self._solver.solve(matrices, right)
+        excess = sum(reply.excess_negative_pivots for reply in replies)
+        if solved is None or solved.negative_eigenvalues + excess > boundary.is_flow.sum():
+            return None
+        return solved.solutions
+
+
+def _next_barrier(barrier: float, trial: _Trial, bounds: int, nonconvex: bool) -> float:
+    """A share of the mean complementarity that is the smaller, the longer the last step was.
+
+    It stops where the barrier's own gap is well within the certificate's. Where the problem
+    is not convex, τ falls no faster than the dual residual: with a small τ, a long way to go is a
+    crawl along the bounds. It does not rise with that residual, since each would feed the other.
+    """
+    mean = sum(reply.complementarity for reply in trial.replies) / bounds
+    length = min(trial.request.primal_length, trial.request.dual_length)
+    share = max((1 - length) ** 2, min(0.1, mean**0.3))
+    floor = min(trial.assessment.allowed_gap / (2 * bounds), 1e-6)
+    held = NONCONVEX_BARRIER * trial.assessment.dual if nonconvex else 0.0
+    return float(max(floor, min(barrier, max(share * mean, held))))
+
+
+def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verdict:
+    """Iterate until the certificate holds. With `elastic`, minimise violations instead of cost."""
+    run.start(run.default_model.model_copy(update={"elastic": elastic}), origin)
+    team, approach = run.team, _APPROACHES[origin]
+    barrier = approach.barrier
+    bounds = max(1, sum(reply.bounds for reply in team.ask_all(BeginBarrier(barrier=barrier))))
+    coordination, line, watchdog = _Coordination(run), LineFilter(), Watchdog(approach.patience)
+    longest = Condense()
+    with team.iterating():
+        for _ in run.iterations(MAX_ITERATIONS):
+            trial = coordination.search(longest, line)
+            run.record(trial.assessment)
+            if trial.assessment.optimal:
+                return Verdict(True)
+            if max(reply.residuals.price for reply in trial.replies) > RUNAWAY_PRICE:
+                return Verdict(False, "drove the prices beyond all bounds")
+            if watchdog.stalled(trial.assessment):
+                return Verdict(False, "stalled")
+
+            steps = coordination.boundary_steps(trial)
+            barrier = _next_barrier(barrier, trial, bounds, coordination.nonconvex)
+            step = steps @ (1.0, barrier)
+            directions = team.ask(
+                [Recover(boundary_step=step[rows], barrier=barrier) for rows in run.boundary.rows]
+            )
+            bold = barrier < BOLD_BELOW and trial.request == longest
+            reach = approach.reach if bold else 1.0
+            longest = Condense(
+                primal_length=min(1.0, reach * min(d.primal_length for d in directions)),
+                dual_length=min(1.0, reach * min(d.dual_length for d in directions)),
+                regularisation=SETTLING if trial.assessment.stationary else 0.0,
+            )
+            line.begin(trial.merit, barrier, sum(direction.slope for direction in directions))
+    return Verdict(False, "reached the iteration limit")

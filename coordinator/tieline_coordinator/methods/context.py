@@ -1,0 +1,169 @@
+"""What every method has to hand: the agents, the ties, the scaling and the history."""
+
+import math
+import statistics
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tieline_coordinator.consensus.boundary import Boundary
+from tieline_coordinator.consensus.certificate import (
+    ELASTIC_GAP_TOLERANCE,
+    GAP_TOLERANCE,
+    Assessment,
+    assess,
+)
+from tieline_coordinator.methods.team import Team
+from tieline_shared.errors import InputError, ProtocolError
+from tieline_shared.linalg.arrays import Floats
+from tieline_shared.linalg.elimination import FrontalSolver
+from tieline_shared.options import RunOptions
+from tieline_shared.results import Iteration
+from tieline_shared.wire.lifecycle import RegionInfo
+from tieline_shared.wire.setup import PRICE_SCALE, Prepare, Quadratic, Residuals, Start
+
+Origin = Literal["cold", "earlier run", "current point"]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How a method's attempt ended."""
+
+    optimal: bool
+    reason: str = ""
+    """Why it stopped short, or a caveat; follows the method's name in a sentence."""
+
+
+class RunContext:
+    """One run, from the moment that its agents have described their regions."""
+
+    def __init__(
+        self,
+        team: Team,
+        regions: Sequence[RegionInfo],
+        options: RunOptions,
+        on_iteration: Callable[[Iteration], None],
+    ) -> None:
+        self.team, self.regions, self.options = team, regions, options
+        self._on_iteration = on_iteration
+        self.history: list[Iteration] = []
+        self.latest: Assessment
+        """Of the agents' current point, from `start` on."""
+        self.stage = ""
+        """The name under which iterations are recorded."""
+        self.has_fallback = False
+        """Whether another method follows if this one stops short."""
+        self._recorded = team.seconds.model_copy()
+        self.marginal_cost = _marginal_cost(regions, options)
+        base_mva = _common_base(regions)
+        self.default_model = Prepare(
+            base_mva=base_mva,
+            cost_scale=PRICE_SCALE / (self.marginal_cost * base_mva),
+            objective=options.objective,
+        )
+        self.model = self.default_model
+        self.boundary = Boundary(regions, base_mva)
+
+    def start(self, model: Prepare, origin: Origin) -> list[Residuals]:
+        """Have the agents build their models and agree on a starting point."""
+        if model.base_mva != self.model.base_mva:
+            self.boundary = Boundary(self.regions, model.base_mva)
+        self.model, boundary = model, self.boundary
+        warm_start = self.options.warm_start if origin == "earlier run" else None
+        source = {"warm_start": warm_start, "keep_point": origin == "current point"}
+        offers = self.team.ask_all(model.model_copy(update=source))
+        values = boundary.total(self.boundary.checked("start", [o.boundary for o in offers])) / 2
+        prices = boundary.total(self.boundary.checked("prices", [o.prices for o in offers])) / 2
+        if origin == "cold":
+            angles, magnitudes = boundary.quantities == "va", boundary.quantities == "vm"
+            values[angles] = self._least_squares([o.angles for o in offers], angles)
+            logarithms = self._least_squares([o.magnitudes for o in offers], magnitudes)
+            values[magnitudes] = np.exp(logarithms.clip(-1, 1))
+        starts = [Start(boundary=values[rows], prices=prices[rows]) for rows in boundary.rows]
+        residuals = [reply.residuals for reply in self.team.ask(starts)]
+        self.assess(residuals)
+        return residuals
+
+    def _least_squares(
+        self, parts: Sequence[Quadratic | None], chosen: NDArray[np.bool_]
+    ) -> Floats:
+        """Minimise the sum of the regions' quadratics in the chosen consensus rows."""
+        unknowns = [rows[chosen[rows]] for rows in self.boundary.rows]
+        matrices, right = [], np.zeros((self.boundary.size, 1))
+        for index, (part, rows) in enumerate(zip(parts, unknowns, strict=True)):
+            if part is None:
+                raise ProtocolError(f"Region {self.regions[index].name} offered no cold start.")
+            self.boundary.check_size(index, "start vector", part.vector, len(rows))
+            matrices.append(self.boundary.symmetric(index, part.matrix, len(rows)))
+            right[rows, 0] += part.vector
+        solved = FrontalSolver(unknowns, self.boundary.size).solve(matrices, right)
+        return solved.solutions[chosen, 0] if solved else np.zeros(chosen.sum())
+
+    def assess(self, residuals: Sequence[Residuals]) -> Assessment:
+        """Judge the agents' current point."""
+        self.boundary.checked("boundary", [r.boundary for r in residuals])
+        self.boundary.checked("boundary gradient", [r.boundary_gradient for r in residuals])
+        model = self.model
+        price_scale = model.cost_scale * self.marginal_cost * model.base_mva
+        self.latest = assess(
+            residuals,
+            self.boundary,
+            base_ratio=model.base_mva / min(region.base_mva for region in self.regions),
+            price_scale=PRICE_SCALE if model.elastic else price_scale,
+            gap_tolerance=ELASTIC_GAP_TOLERANCE if model.elastic else GAP_TOLERANCE,
+        )
+        return self.latest
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether the run has had all the iterations that its options allow."""
+        limit = self.options.max_iterations
+        return limit is not None and len(self.history) >= limit
+
+    def iterations(self, default_limit: int) -> range:
+        """Counts a method's iterations from 1, to the user's limit or else to its own."""
+        limit = self.options.max_iterations
+        return range(1, 1 + (default_limit if limit is None else limit - len(self.history)))
+
+    def record(self, point: Assessment) -> None:
+        """Add an iteration to the history."""
+        self.team.tick()
+        now, before = self.team.seconds.model_copy(), self._recorded
+        unit = (
+            self.model.base_mva / PRICE_SCALE if self.model.elastic else 1 / self.model.cost_scale
+        )
+        iteration = Iteration(
+            iteration=len(self.history) + 1,
+            method=self.stage,
+            objective=point.objective * unit,
+            consensus_violation=point.consensus,
+            primal_residual=point.primal,
+            dual_residual=point.dual,
+            seconds=now.solve - before.solve,
+            critical_path_seconds=now.critical_path - before.critical_path,
+        )
+        self._recorded = now
+        self.history.append(iteration)
+        self._on_iteration(iteration)
+
+
+def _common_base(regions: Sequence[RegionInfo]) -> float:
+    """The power of 100 nearest to the regions' typical power, whatever bases their files use.
+
+    The geometric mean would let many small feeders outvote the grid that they hang from.
+    """
+    typical = [region.typical_mva for region in regions if region.typical_mva] or [100.0]
+    weighted = statistics.fmean(typical)
+    return float(100.0 ** min(max(round(math.log(weighted, 100)), -3), 4))
+
+
+def _marginal_cost(regions: Sequence[RegionInfo], options: RunOptions) -> float:
+    if options.objective == "losses":
+        return 1.0
+    costs = [region.marginal_cost for region in regions if region.marginal_cost is not None]
+    if not costs:
+        raise InputError("No generator has a cost. To minimise losses, use --objective losses.")
+    return max(costs) or 1.0

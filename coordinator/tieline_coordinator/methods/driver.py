@@ -1,0 +1,143 @@
+"""Takes a run from its first request to its result: methods, fallbacks and diagnosis.
+
+`auto` tries `aladin` where the grid is small and all agents share sensitivities, and `condensed`
+otherwise or after that. If no method reaches the optimum, an elastic solve tells an infeasible
+grid from a hard one. From the feasible point that it finds in a hard one, the last method tries
+again.
+"""
+
+from collections.abc import Callable, Mapping
+
+from tieline_coordinator.links.protocols import Link
+from tieline_coordinator.methods.assemble import fill_tables
+from tieline_coordinator.methods.catalogue import SOLVERS, Attempt, Solver
+from tieline_coordinator.methods.context import Origin, RunContext, Verdict
+from tieline_coordinator.methods.explanations import infeasible_message, stopped_message
+from tieline_coordinator.methods.team import Team
+from tieline_shared.errors import (
+    InputError,
+    NumericalError,
+    ProtocolError,
+    RunCancelledError,
+    TielineError,
+)
+from tieline_shared.options import Method, RunOptions
+from tieline_shared.results import Iteration, RegionSummary, Result, Status
+from tieline_shared.wire.lifecycle import Finish, Open, RegionInfo
+from tieline_shared.wire.messages import PROTOCOL_VERSION
+from tieline_shared.wire.setup import PRICE_SCALE
+
+SMALL_GRID_BUSES = 1000
+"""Beyond this, `aladin`'s QP costs more than its fewer iterations save."""
+INFEASIBLE_FROM = 1e-5
+"""The least violation, in p.u., beyond its own error, that makes a grid infeasible."""
+
+
+def drive(
+    link: Link,
+    options: RunOptions,
+    *,
+    on_iteration: Callable[[Iteration], None] | None = None,
+    cancelled: Callable[[], bool] | None = None,
+    solvers: Mapping[Method, Solver] = SOLVERS,
+) -> Result:
+    """Do a whole run. Every `TielineError` ends up in the result.
+
+    The same replies always lead to the same requests, which is what lets a run be replayed.
+    """
+    team, run = Team(link, cancelled or (lambda: False)), None
+    result = Result(
+        status="failed", message="", method=options.method, objective_kind=options.objective
+    )
+    try:
+        regions = team.ask_all(Open())
+        result.regions = [
+            RegionSummary(name=r.name, share=r.share, data_version=r.data_version) for r in regions
+        ]
+        methods = _methods(regions, options, solvers)
+        run = RunContext(team, regions, options, on_iteration or (lambda _: None))
+        status, reasons = _solve(run, {method: solvers[method] for method in methods}, result)
+        parts = [reply.result for reply in team.ask_all(Finish(status=status))]
+        fill_tables(result, parts, run.boundary.ties)
+        result.status = status
+        if status == "optimal":
+            result.message = " ".join(
+                [*reasons, "The optimality conditions hold on the uncut grid."]
+            )
+        elif status == "infeasible":
+            result.message = infeasible_message(result)
+        else:
+            result.message = stopped_message(run, result.method, reasons)
+    except RunCancelledError as error:
+        result.status, result.message = "cancelled", str(error)
+    except TielineError as error:
+        result.message, result.error = str(error), error.code
+
+    team.tick()
+    result.seconds = team.seconds
+    result.communication, result.setup_communication = team.communication, team.setup_communication
+    if run is not None and run.history:
+        result.history, result.iterations = run.history, len(run.history)
+        result.consensus_violation = run.history[-1].consensus_violation
+        result.dual_residual = run.history[-1].dual_residual
+    return result
+
+
+def _methods(
+    regions: list[RegionInfo], options: RunOptions, solvers: Mapping[Method, Solver]
+) -> list[Method]:
+    for region in regions:
+        if region.protocol_version != PROTOCOL_VERSION:
+            raise ProtocolError(
+                f"Region {region.name} speaks protocol version {region.protocol_version}, "
+                f"and this coordinator version {PROTOCOL_VERSION}."
+            )
+    private = [region.name for region in regions if region.share == "boundary"]
+    if options.method == "auto":
+        small = sum(region.buses or 0 for region in regions) < SMALL_GRID_BUSES
+        return ["aladin", "condensed"] if small and not private else ["condensed"]
+    if options.method not in solvers:
+        raise InputError(f"Method {options.method} needs the whole grid, which no coordinator has.")
+    if private and solvers[options.method].sparse:
+        raise InputError(
+            f"Method {options.method} needs sparse sensitivities, but these regions share only "
+            f"their boundary: {', '.join(private)}. Use condensed or auto."
+        )
+    return [options.method]
+
+
+def _solve(
+    run: RunContext, solvers: Mapping[Method, Solver], result: Result
+) -> tuple[Status, list[str]]:
+    """The status, and a sentence on each attempt that has something to say."""
+    reasons: list[str] = []
+
+    def succeeds(name: str, attempt: Attempt, origin: Origin) -> bool:
+        run.stage = name
+        try:
+            verdict = attempt(run, origin)
+        except NumericalError as error:
+            verdict = Verdict(False, f"stopped because {error}")
+        if verdict.reason:
+            reasons.append(f"Method {name} {verdict.reason}.")
+        return verdict.optimal
+
+    # A warm start that fails costs only its iterations: the cold one follows.
+    origins: list[Origin] = ["earlier run", "cold"] if run.options.warm_start else ["cold"]
+    for origin in origins:
+        for result.method, solver in solvers.items():
+            run.has_fallback = result.method != list(solvers)[-1]
+            if succeeds(result.method, solver.attempt, origin):
+                return "optimal", reasons
+            if run.exhausted:
+                return "not_converged", reasons
+
+    if solver.elastic is None or not succeeds("elastic", solver.elastic, "cold"):
+        return "not_converged", reasons
+    if run.latest.objective - 2 * run.latest.gap > INFEASIBLE_FROM * PRICE_SCALE:
+        return "infeasible", reasons
+    reasons.append("An elastic solve found the grid feasible.")
+    again = solver.tries_again and not run.exhausted
+    if again and succeeds(result.method, solver.attempt, "current point"):
+        return "optimal", reasons
+    return "not_converged", reasons

@@ -1,0 +1,1 @@
+"""The methods of Engelmann et al., as printed."""

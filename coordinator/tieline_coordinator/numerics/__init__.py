@@ -1,1 +1,0 @@
-"""The methods and what they share. No HTTP and no storage."""

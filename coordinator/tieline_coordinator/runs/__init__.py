@@ -1,0 +1,1 @@
+"""Runs that outlast faults: the queue, the store, the journal and recovery."""

@@ -1,0 +1,263 @@
+"""Runs, their events and their results, in SQLite."""
+
+import secrets
+import sqlite3
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from tieline_shared.errors import Fault, InputError
+from tieline_shared.errors.refusals import ConflictError, NotFoundError, QueueFullError
+from tieline_shared.options import RunOptions
+from tieline_shared.results import Iteration, Result
+from tieline_shared.results.runs import EventData, Notice, Run, RunPage, RunStatus
+from tieline_shared.storage.database import Database
+
+MIGRATIONS = (
+    """
+    CREATE TABLE runs (
+        number INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL UNIQUE,
+        idempotency_key TEXT UNIQUE, status TEXT NOT NULL, run TEXT NOT NULL,
+        attempt INTEGER NOT NULL DEFAULT 1, crashes INTEGER NOT NULL DEFAULT 0,
+        cancel_requested INTEGER NOT NULL DEFAULT 0);
+    CREATE INDEX runs_by_status ON runs (status, number);
+    CREATE TABLE events (
+        run_id TEXT NOT NULL, id INTEGER NOT NULL, kind TEXT NOT NULL, data TEXT NOT NULL,
+        PRIMARY KEY (run_id, id)) WITHOUT ROWID;
+    CREATE TABLE results (run_id TEXT PRIMARY KEY, result BLOB NOT NULL);
+    CREATE TABLE agents (url TEXT PRIMARY KEY, name TEXT NOT NULL)
+    """,
+)
+_OPEN = "status IN ('queued', 'running')"
+_EVENTS_AT_ONCE = 1000
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A run that has been taken from the queue."""
+
+    run: Run
+    attempt: int
+    crashes: int
+    """How often the coordinator has died with this run since it last made progress."""
+    cancel_requested: bool
+
+
+class RunStore:
+    """Any thread may use it. A change and its event are one transaction."""
+
+    def __init__(self, data_dir: Path) -> None:
+        self._db = Database(data_dir / "runs.sqlite", MIGRATIONS)
+        self._watchers: set[tuple[str, Callable[[], object]]] = set()
+
+    def submit(self, options: RunOptions, key: str | None, capacity: int) -> tuple[Run, bool]:
+        """Queue a run, or find the one that `key` made before. Also says whether it is new."""
+        with self._db.transaction() as db:
+            if known := self._db.value("SELECT id FROM runs WHERE idempotency_key = ?", key):
+                run = self.run(known)
+                if RunOptions.model_validate(run.options).model_dump() != options.model_dump():
+                    raise InputError(f"This Idempotency-Key made run {known}, with other options.")
+                return run, False
+            if options.warm_start is not None:
+                self._check_warm_start(options.warm_start)
+            if self._db.value(f"SELECT count(*) FROM runs WHERE {_OPEN}") >= capacity:
+                raise QueueFullError(f"{capacity} runs are queued or running. Try again later.")
+            run = Run(
+                id=secrets.token_hex(8),
+                status="queued",
+                options=options.model_dump(mode="json"),
+                created_at=datetime.now(UTC),
+            )
+            db.execute(
+                "INSERT INTO runs (id, idempotency_key, status, run) VALUES (?, ?, ?, ?)",
+                (run.id, key, run.status, run.model_dump_json()),
+            )
+            _add_event(db, run.id, "status", run)
+        return run, True
+
+    def _check_warm_start(self, run_id: str) -> None:
+        status = self._db.value("SELECT status FROM runs WHERE id = ?", run_id)
+        if status != "optimal":
+            found = f"run {run_id} is {status}" if status else f"there is no run {run_id}"
+            fault = Fault(found, field="warm_start")
+            raise InputError("A warm start needs an earlier optimal run.", [fault])
+
+    def run(self, run_id: str) -> Run:
+        """Raises `NotFoundError` for an unknown id."""
+        stored = self._db.value("SELECT run FROM runs WHERE id = ?", run_id)
+        if stored is None:
+            raise NotFoundError(f"There is no run {run_id}.")
+        return Run.model_validate_json(stored)
+
+    def page(self, limit: int, cursor: str | None, status: RunStatus | None) -> RunPage:
+        """Newest first. Runs that arrive meanwhile do not shift later pages."""
+        rows = self._db.rows(
+            "SELECT number, run FROM runs WHERE number < ?1 AND (?2 IS NULL OR status = ?2) "
+            "ORDER BY number DESC LIMIT ?3",
+            int(cursor or 2**62),
+            status,
+            limit + 1,
+        )
+        return RunPage(
+            runs=[Run.model_validate_json(run) for _, run in rows[:limit]],
+            next_cursor=str(rows[limit - 1][0]) if len(rows) > limit else None,
+        )
+
+    def count(self, status: RunStatus) -> int:
+        """The number of runs with this status."""
+        return int(self._db.value("SELECT count(*) FROM runs WHERE status = ?", status))
+
+    def open_ids(self) -> list[str]:
+        """The runs that have not ended, oldest first."""
+        rows = self._db.rows(f"SELECT id FROM runs WHERE {_OPEN} ORDER BY number")
+        return [run_id for (run_id,) in rows]
+
+    def result_json(self, run_id: str) -> bytes:
+        """A result as it is stored."""
+        run = self.run(run_id)
+        if not run.ended:
+            raise ConflictError(f"Run {run_id} is {run.status} and has no result yet.")
+        if (
+            stored := self._db.value("SELECT result FROM results WHERE run_id = ?", run_id)
+        ) is None:
+            raise NotFoundError(f"There is no run {run_id}.")
+        return bytes(stored)
+
+    def events(self, run_id: str, after: int) -> list[tuple[int, str, str]]:
+        """The id, kind and data of the next events."""
+        return self._db.rows(
+            "SELECT id, kind, data FROM events WHERE run_id = ? AND id > ? ORDER BY id LIMIT ?",
+            run_id,
+            after,
+            _EVENTS_AT_ONCE,
+        )
+
+    def history(self, run_id: str) -> list[Iteration]:
+        """The iterations so far."""
+        rows = self._db.rows(
+            "SELECT data FROM events WHERE run_id = ? AND kind = 'iteration' ORDER BY id", run_id
+        )
+        return [Iteration.model_validate_json(data) for (data,) in rows]
+
+    @contextmanager
+    def watching(self, run_id: str, wake: Callable[[], object]) -> Iterator[None]:
+        """Have `wake` called after each change to a run, in the thread that made it."""
+        self._watchers.add((run_id, wake))
+        try:
+            yield
+        finally:
+            self._watchers.discard((run_id, wake))
+
+    def wake_watchers(self, run_id: str | None = None) -> None:
+        """Those of one run, or all."""
+        for watched, wake in self._watchers.copy():
+            if run_id in (None, watched):
+                wake()
+
+    def claim(self, taken: Collection[str]) -> Claim | None:
+        """Start or resume the oldest run that has not ended and is not among `taken`."""
+        run_id = next((key for key in self.open_ids() if key not in taken), None)
+        if run_id is None:
+            return None
+        with self._changing(run_id) as db:
+            attempt, crashes, cancel_requested = db.execute(
+                "SELECT attempt, crashes, cancel_requested FROM runs WHERE id = ?", (run_id,)
+            ).fetchone()
+            # Counted in advance, since a crash leaves no time to.
+            db.execute("UPDATE runs SET crashes = crashes + 1 WHERE id = ?", (run_id,))
+            run = self.run(run_id)
+            if run.status == "queued":
+                run = self._update(db, run_id, status="running", started_at=datetime.now(UTC))
+                _add_event(db, run_id, "status", run)
+            else:
+                _add_event(db, run_id, "notice", Notice(message="Resuming from the journal."))
+        return Claim(run, attempt, crashes, bool(cancel_requested))
+
+    def release(self, run_id: str) -> None:
+        """Leave a run for the next start, after a clean stop."""
+        with self._changing(run_id) as db:
+            db.execute("UPDATE runs SET crashes = 0 WHERE id = ?", (run_id,))
+
+    def request_cancel(self, run_id: str) -> None:
+        """So that the request outlives a restart."""
+        with self._changing(run_id, durable=True) as db:
+            db.execute("UPDATE runs SET cancel_requested = 1 WHERE id = ?", (run_id,))
+
+    def add_iteration(self, run_id: str, iteration: Iteration) -> None:
+        """Record progress."""
+        with self._changing(run_id) as db:
+            self._update(db, run_id, iterations=iteration.iteration)
+            db.execute("UPDATE runs SET crashes = 1 WHERE id = ?", (run_id,))
+            _add_event(db, run_id, "iteration", iteration)
+
+    def add_notice(self, run_id: str, message: str) -> None:
+        """Tell those who watch a run, unless it has ended."""
+        with self._changing(run_id) as db:
+            if self._db.value(f"SELECT {_OPEN} FROM runs WHERE id = ?", run_id):
+                _add_event(db, run_id, "notice", Notice(message=message))
+
+    def start_afresh(self, run_id: str, message: str) -> None:
+        """Begin the next attempt, and withdraw the iterations so far."""
+        with self._changing(run_id, durable=True) as db:
+            self._update(db, run_id, iterations=0)
+            db.execute("UPDATE runs SET attempt = attempt + 1 WHERE id = ?", (run_id,))
+            _add_event(db, run_id, "restart", Notice(message=message))
+            db.execute("DELETE FROM events WHERE run_id = ? AND kind = 'iteration'", (run_id,))
+
+    def finish(self, run_id: str, result: Result) -> Run:
+        """End a run."""
+        stored = result.model_dump_json().encode()
+        shown = {"status", "message", "error", "method", "iterations", "objective"}
+        with self._changing(run_id, durable=True) as db:
+            fields = result.model_dump(include=shown)
+            run = self._update(db, run_id, finished_at=datetime.now(UTC), **fields)
+            db.execute("INSERT INTO results VALUES (?, ?)", (run_id, stored))
+            _add_event(db, run_id, "status", run)
+        return run
+
+    def delete(self, run_id: str) -> None:
+        """Forget a run that has ended."""
+        with self._changing(run_id, durable=True) as db:
+            if not self.run(run_id).ended:
+                raise ConflictError(f"Run {run_id} has not ended. Cancel it first.")
+            for table, column in (("runs", "id"), ("events", "run_id"), ("results", "run_id")):
+                db.execute(f"DELETE FROM {table} WHERE {column} = ?", (run_id,))
+
+    def agent_names(self) -> dict[str, str]:
+        """The region last seen at each URL, to name one that is down."""
+        return dict(self._db.rows("SELECT url, name FROM agents"))
+
+    def keep_agent_names(self, names: dict[str, str]) -> None:
+        """See `agent_names`."""
+        if not names.items() <= self.agent_names().items():
+            with self._db.transaction(durable=False) as db:
+                db.executemany("REPLACE INTO agents VALUES (?, ?)", names.items())
+
+    def close(self) -> None:
+        """Release the data directory."""
+        self._db.close()
+
+    @contextmanager
+    def _changing(self, run_id: str, *, durable: bool = False) -> Iterator[sqlite3.Connection]:
+        with self._db.transaction(durable=durable) as db:
+            yield db
+        self.wake_watchers(run_id)
+
+    def _update(self, db: sqlite3.Connection, run_id: str, **fields: Any) -> Run:
+        run = self.run(run_id).model_copy(update=fields)
+        db.execute(
+            "UPDATE runs SET status = ?, run = ? WHERE id = ?",
+            (run.status, run.model_dump_json(), run_id),
+        )
+        return run
+
+
+def _add_event(db: sqlite3.Connection, run_id: str, kind: str, data: EventData) -> None:
+    db.execute(
+        "INSERT INTO events SELECT ?1, coalesce(max(id), 0) + 1, ?2, ?3 FROM events "
+        "WHERE run_id = ?1",
+        (run_id, kind, data.model_dump_json()),
+    )

@@ -1,0 +1,1 @@
+"""The grid model: its schema, checks, files and topology."""

@@ -1,0 +1,185 @@
+"""What a region must satisfy beyond its schema. Cases, region files and owners' changes share it.
+
+Values are checked only on equipment in service: a spare row may hold anything until it is used.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain, pairwise
+from typing import Any
+
+from tieline_shared.errors import Fault
+from tieline_shared.grid.region import (
+    AcLink,
+    Bus,
+    Cost,
+    DcLink,
+    Equipment,
+    Generator,
+    PiecewiseCost,
+    Region,
+    row_number,
+)
+
+MAX_NAME_LENGTH = 100
+MAX_BUS_ID = 2**53
+"""Beyond this, neither MATLAB nor JavaScript tells neighbouring integers apart."""
+MAX_MAGNITUDE = 1e15
+"""No quantity of a real grid is this large, or this many times smaller than 1 where it divides.
+Limits are exempt, since files write 1e30 or 1e99 for none."""
+
+_Findings = Iterator[tuple[str, str]]
+"""Pairs of field and message."""
+
+_BUS_FIELDS = {
+    "buses": (),
+    "generators": ("bus",),
+    "branches": ("from_bus", "to_bus"),
+    "dc_lines": ("from_bus", "to_bus"),
+    "ties": ("bus",),
+    "dc_ties": ("bus",),
+}
+_RANGES = {
+    "buses": ("vm_pu",),
+    "generators": ("p_mw", "q_mvar"),
+    "branches": ("angle_degree",),
+    "dc_lines": ("p_mw", "q_from_mvar", "q_to_mvar"),
+    "ties": ("angle_degree",),
+    "dc_ties": ("p_mw", "q_mvar"),
+}
+
+
+def region_faults(region: Region) -> list[Fault]:
+    """Everything that is wrong with a region, by table and row."""
+    faults = [Fault(message, field="name") for message in name_faults(region.name)]
+    if not 1 / MAX_MAGNITUDE <= region.base_mva <= MAX_MAGNITUDE:
+        faults.append(Fault(f"{region.base_mva:g} is out of range", field="base_mva"))
+    live = {bus.id: bus.in_service for bus in region.buses}
+    if not any(live.values()):
+        faults.append(Fault("no bus is in service", table="buses"))
+    for table in _BUS_FIELDS:
+        faults += _table_faults(table, getattr(region, table), live)
+    faults += _repeats(region, "id", "buses")
+    faults += _repeats(region, "name", "ties", "dc_ties")
+    return faults + _row_faults(region)
+
+
+def name_faults(name: str) -> list[str]:
+    """Why a region or a tie cannot have this name."""
+    if not 0 < len(name) <= MAX_NAME_LENGTH:
+        return [f"a name has 1 to {MAX_NAME_LENGTH} characters"]
+    joiners_aside = name.replace("\u200c", "").replace("\u200d", "")  # some scripts need them
+    if not joiners_aside.isprintable() or name != name.strip():
+        return [f"the name {name!r} has control characters or outer spaces, or is not in UTF-8"]
+    return []
+
+
+def _table_faults(table: str, items: Sequence[Any], live: dict[int, bool]) -> Iterator[Fault]:
+    ranges = [(f"min_{quantity}", f"max_{quantity}") for quantity in _RANGES[table]]
+    for index, item in enumerate(items):
+        found: list[tuple[str, str]] = []
+        in_service = item.in_service
+        for field in _BUS_FIELDS[table]:
+            bus = getattr(item, field)
+            if bus not in live:
+                found.append((field, f"there is no bus {bus}"))
+            elif not live[bus]:
+                in_service = False
+        if table in ("ties", "dc_ties"):
+            found += [("name", message) for message in name_faults(item.name)]
+        if table == "buses" and abs(item.id) > MAX_BUS_ID:
+            found.append(("id", "the bus number is too large"))
+        if in_service:
+            for min_field, max_field in ranges:
+                low, high = getattr(item, min_field), getattr(item, max_field)
+                if low is not None and high is not None and low > high:
+                    found.append((min_field, f"the minimum {low:g} is above the maximum {high:g}"))
+            found += _VALUE_CHECKS[table](item)
+            if table in ("branches", "dc_lines") and item.from_bus == item.to_bus:
+                found.append(("to_bus", f"both ends are at bus {item.to_bus}"))
+        for field, message in found:
+            yield Fault(message, table=table, row=row_number(item, index), field=field)
+
+
+def _too_large(item: Equipment, *fields: str) -> _Findings:
+    for field in fields:
+        if abs(value := getattr(item, field) or 0) > MAX_MAGNITUDE:
+            yield field, f"{value:g} is out of range"
+
+
+def _bus(bus: Bus) -> _Findings:
+    yield from _too_large(bus, "load_p_mw", "load_q_mvar", "shunt_p_mw", "shunt_q_mvar")
+    if bus.min_vm_pu < 0:
+        yield "min_vm_pu", f"a voltage limit cannot be negative, but is {bus.min_vm_pu:g}"
+    if bus.max_vm_pu is not None and bus.max_vm_pu <= 0:
+        yield "max_vm_pu", f"the upper voltage limit must be above 0, but is {bus.max_vm_pu:g}"
+
+
+def _generator(generator: Generator) -> _Findings:
+    yield from _cost("cost_p", generator.cost_p)
+    yield from _cost("cost_q", generator.cost_q)
+    if any(limit.p_weight == limit.q_weight == 0 for limit in generator.capability):
+        yield "capability", "a capability limit needs a weight on P or on Q"
+
+
+def _cost(field: str, cost: Cost | None) -> _Findings:
+    if cost is None:
+        return
+    values = chain(*cost.points) if isinstance(cost, PiecewiseCost) else cost.coefficients
+    if (largest := max(map(abs, values), default=0)) > MAX_MAGNITUDE:
+        yield field, f"{largest:g} is out of range"
+    elif isinstance(cost, PiecewiseCost):
+        for (left, _), (right, _) in pairwise(cost.points):
+            if right <= left:
+                yield field, f"the points' powers must rise, but {right:g} follows {left:g}"
+                return
+
+
+def _ac_link(link: AcLink) -> _Findings:
+    yield from _too_large(link, "r_pu", "x_pu", "b_pu", "tap_ratio", "shift_degree")
+    if abs(link.r_pu) + abs(link.x_pu) < 1 / MAX_MAGNITUDE:
+        yield "x_pu", "the impedance is zero; join the two buses, or give it a small reactance"
+    if link.tap_ratio < 1 / MAX_MAGNITUDE:
+        yield "tap_ratio", f"the tap ratio must be above 0, but is {link.tap_ratio:g}"
+    if link.rate_mva is not None and link.rate_mva <= 0:
+        yield "rate_mva", f"a rating must be above 0, but is {link.rate_mva:g}"
+
+
+def _dc_link(link: DcLink) -> _Findings:
+    yield from _too_large(link, "loss_mw")
+    if abs(link.loss_per_mw) >= 1:
+        yield "loss_per_mw", f"the loss is a fraction below 1, not {link.loss_per_mw:g}"
+    yield from _cost("cost_p", link.cost_p)
+
+
+_VALUE_CHECKS: dict[str, Any] = {
+    "buses": _bus,
+    "generators": _generator,
+    "branches": _ac_link,
+    "dc_lines": _dc_link,
+    "ties": _ac_link,
+    "dc_ties": _dc_link,
+}
+
+
+def _repeats(region: Region, field: str, *tables: str) -> Iterator[Fault]:
+    first: dict[object, int] = {}
+    for table in tables:
+        for index, item in enumerate(getattr(region, table)):
+            value, row = getattr(item, field), row_number(item, index)
+            if value in first:
+                message = f"{value!r} is already used in row {first[value]}"
+                yield Fault(message, table=table, row=row, field=field)
+            first.setdefault(value, row)
+
+
+def _row_faults(region: Region) -> list[Fault]:
+    faults = []
+    for table in _BUS_FIELDS:
+        items: Sequence[Equipment] = getattr(region, table)
+        seen: set[int] = set()
+        for index, item in enumerate(items):
+            row = row_number(item, index)
+            if row in seen:
+                faults.append(Fault("two items have this row", table=table, row=row, field="row"))
+            seen.add(row)
+    return faults

@@ -1,0 +1,1 @@
+"""Arrays, sparse patterns, and the solvers that agents and coordinator both use."""

@@ -1,0 +1,49 @@
+"""Fixed sparsity patterns, so that an iteration moves only values."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from tieline_shared.linalg.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """The distinct entries of a sparse matrix, by column and then by row."""
+
+    shape: tuple[int, int]
+    rows: Ints
+    columns: Ints
+
+    @staticmethod
+    def gather(shape: tuple[int, int], rows: Ints, columns: Ints) -> tuple["Pattern", Ints]:
+        """The pattern of entries that may repeat, and the place of each of them in it."""
+        height = max(shape[0], 1)
+        keys, places = np.unique(columns * height + rows, return_inverse=True)
+        return Pattern(shape, keys % height, keys // height), places
+
+    @property
+    def size(self) -> int:
+        """The number of entries."""
+        return len(self.rows)
+
+    @cached_property
+    def starts(self) -> Ints:
+        """Where each column begins, and where the last one ends."""
+        return np.searchsorted(self.columns, np.arange(self.shape[1] + 1))
+
+    @cached_property
+    def _compressed(self) -> tuple[Any, Any]:
+        return self.rows.astype(np.int32), self.starts.astype(np.int32)
+
+    def matrix(self, values: Floats) -> Any:
+        """A SciPy matrix that shares `values`."""
+        return sp.csc_matrix((values, *self._compressed), shape=self.shape)
+
+
+def add_up(places: Ints, values: Floats, size: int) -> Floats:
+    """The vector of `size` in which each value is added at its place."""
+    return np.bincount(places, values, size).astype(np.float64, copy=False)

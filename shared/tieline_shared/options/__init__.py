@@ -1,0 +1,44 @@
+"""What a user can ask of a run."""
+
+from collections.abc import Mapping
+from typing import Literal, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from tieline_shared.errors import InputError
+from tieline_shared.errors.refusals import validation_faults
+from tieline_shared.options.parameters import Parameters
+from tieline_shared.schema import Input
+
+Method = Literal["auto", "aladin", "condensed", "paper", "paper-bfgs", "admm", "central"]
+Objective = Literal["cost", "losses"]
+Share = Literal["sparse", "boundary"]
+
+
+class RunOptions(Input):
+    """The settings of one run. Every field has a default."""
+
+    method: Method = "auto"
+    """`central` needs the whole grid, so a coordinator refuses it."""
+    objective: Objective = "cost"
+    """Cost per hour, or active losses in MW."""
+    max_iterations: int | None = Field(None, ge=1, le=100_000, examples=[100])
+    """Of the whole run. By default, each method has its own limit."""
+    warm_start: str | None = Field(None, max_length=64)
+    """The id of an earlier optimal run to start from."""
+    parameters: Parameters = Field(default_factory=Parameters, examples=[{}])
+    """Of `paper`, `paper-bfgs` and `admm`. One that the method does not use is refused."""
+
+    @model_validator(mode="after")
+    def _parameters_fit_the_method(self) -> Self:
+        self.parameters.check(self.method)
+        return self
+
+
+def run_options(*, parameters: Mapping[str, object] | None, **fields: object) -> RunOptions:
+    """The options that were given. Those that are None or empty stay unset."""
+    fields["parameters"] = dict(parameters) if parameters else None
+    try:
+        return RunOptions.model_validate({k: v for k, v in fields.items() if v is not None})
+    except ValidationError as error:
+        raise InputError("The options are not valid:", validation_faults(error)) from None

@@ -1,0 +1,68 @@
+"""Gradients, Jacobians and Hessians against central differences."""
+
+import numpy as np
+import pytest
+
+from testkit.cases import CASES
+from testkit.grids import dense_symmetric, model_of
+from tieline.study.sources import load_study
+from tieline_agent.steps.start.proposal import idle_point
+
+STEP = 1e-6
+
+
+def differences(function, x):
+    steps = STEP * np.eye(len(x))
+    return np.array([(function(x + step) - function(x - step)) / (2 * STEP) for step in steps]).T
+
+
+def check(model):
+    equations, layout = model.equations, model.equations.layout
+    rng = np.random.default_rng(1)
+    x = idle_point(model) + rng.normal(0, 0.05, equations.n)
+    multipliers = rng.normal(0, 1, equations.m)
+
+    def lagrangian_gradient(at):
+        gradient, jacobian = equations.slopes(at)
+        return 0.7 * gradient + layout.jacobian.matrix(jacobian).T @ multipliers
+
+    gradient, jacobian = equations.slopes(x)
+    close = {"rel": 1e-5, "abs": 1e-5}
+    assert gradient == pytest.approx(differences(lambda at: equations.values(at)[0], x), **close)
+    expected = differences(lambda at: equations.values(at)[1], x)
+    np.testing.assert_allclose(layout.jacobian.matrix(jacobian).toarray(), expected, 1e-5, 1e-5)
+    hessian = dense_symmetric(layout.hessian, equations.curvature(x, 0.7, multipliers))
+    np.testing.assert_allclose(hessian, differences(lagrangian_gradient, x), 1e-5, 1e-4)
+    elsewhere = equations.slopes(x + 0.1)[1]
+    assert (elsewhere == jacobian)[~layout.jacobian_varies].all()
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "capability_curve",
+        "cost_degrees",
+        "cost_piecewise",
+        "cost_reactive",
+        "dc_line",
+        "dispatchable_load",
+        "odd_values",
+        "tie_angle",
+        "tie_transformer",
+    ],
+)
+def test_every_kind_of_equipment(name):
+    problem = load_study(CASES / f"{name}.m")
+    for region in (problem.grid, *problem.regions):
+        check(model_of(region))
+
+
+@pytest.mark.parametrize(
+    "settings", [{"elastic": True}, {"objective": "losses"}, {"reactive_penalty": 10.0}]
+)
+def test_every_objective(settings):
+    check(model_of(load_study(CASES / "tie_angle.m").regions[0], **settings))
+
+
+def test_more_elements_than_one_block_of_a_kernel():
+    check(model_of(load_study("case118").grid))

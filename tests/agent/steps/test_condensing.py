@@ -1,0 +1,96 @@
+"""The condensed step and its inertia against one dense Newton system for all regions."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+
+from testkit.cases import CASES
+from testkit.grids import dense_symmetric, model_of
+from tieline.study.sources import load_study
+from tieline_agent.model.point import Point
+from tieline_agent.steps.condensed.newton import NewtonSystem
+from tieline_agent.steps.condensed.regularisation import Regularisation
+from tieline_agent.steps.describe import describe
+from tieline_agent.steps.start.proposal import idle_point
+from tieline_coordinator.consensus.boundary import Boundary
+from tieline_shared.linalg.elimination import FrontalSolver
+
+
+class Part:
+    """One region at a random point, with its unreduced Newton matrix."""
+
+    def __init__(self, region, rng, price):
+        self.model = model = model_of(region)
+        n, m = model.equations.n, model.equations.m
+        x = idle_point(model) + rng.normal(0, 0.01, n)
+        point = Point(model, x, rng.normal(0, price, m))
+        stiffness = rng.uniform(1, 100, n)
+        self.system = NewtonSystem(model, np.flatnonzero(model.lower == model.upper))
+        self.system.assemble(point, stiffness, Regularisation(1e-6, np.full(m, 1e-11)))
+        self.right = rng.normal(0, 1, n + m)
+        hessian = dense_symmetric(model.equations.layout.hessian, point.curvature)
+        jacobian = point.jacobian.toarray()
+        self.full = np.block(
+            [[hessian + np.diag(stiffness), jacobian.T], [jacobian, np.zeros((m, m))]]
+        )
+        self.shared = model.boundary.copy()
+        self.shared[model.injection_places] = n + model.midpoint_rows
+        left_out = np.r_[np.flatnonzero(model.lower == model.upper), model.boundary, self.shared]
+        self.own = np.setdiff1d(np.arange(n + m), left_out)
+
+
+def whole_system(parts, boundary):
+    """All regions' equations, with each shared unknown once, and each region's map into them."""
+    size = sum(len(part.own) for part in parts) + boundary.size
+    maps, first = [], boundary.size
+    for part, rows in zip(parts, boundary.rows, strict=True):
+        into = np.zeros((len(part.right), size))
+        into[part.shared, rows] = into[part.own, first + np.arange(len(part.own))] = 1
+        maps.append(into)
+        first += len(part.own)
+    matrix = sum(into.T @ part.full @ into for into, part in zip(maps, parts, strict=True))
+    return matrix, sum(into.T @ part.right for into, part in zip(maps, parts, strict=True)), maps
+
+
+@pytest.mark.parametrize(("price", "convex"), [(1e-4, True), (3000.0, False)])
+@pytest.mark.parametrize("case", ["case30", "case57", CASES / "dc_line.m", CASES / "tie_angle.m"])
+def test_the_condensed_step_and_inertia_are_those_of_the_whole_system(case, price, convex):
+    regions, rng = load_study(case).regions, np.random.default_rng(0)
+    infos = [describe(r, share="boundary", data_version=1, fingerprint="") for r in regions]
+    boundary = Boundary(infos, 100.0)
+    parts = [Part(region, rng, price) for region in regions]
+
+    matrices, excesses = zip(*(part.system.condense(0.0) for part in parts), strict=True)
+    right = boundary.total([part.system.reduce(part.right) for part in parts])
+    solved = FrontalSolver(boundary.rows, boundary.size).solve(matrices, right[:, None])
+
+    matrix, whole_right, maps = whole_system(parts, boundary)
+    expected = np.linalg.solve(matrix, whole_right)
+    for part, rows, into in zip(parts, boundary.rows, maps, strict=True):
+        step = part.system.recover(part.right, solved.solutions[rows, 0])
+        np.testing.assert_allclose(step, into @ expected, atol=1e-4 * abs(expected).max())
+
+    equations = sum(p.model.equations.m - len(p.model.midpoint_rows) for p in parts)
+    negative = int((scipy.linalg.eigvalsh(matrix) < 0).sum())
+    assert solved.negative_eigenvalues + sum(excesses) == negative - equations
+    assert (negative - equations == boundary.is_flow.sum()) == convex
+
+
+def test_blocks_in_separate_groups_and_with_two_by_two_pivots():
+    rng = np.random.default_rng(0)
+    ring = [np.r_[2 * i, 2 * i + 1, (2 * i + 2) % 10, (2 * i + 3) % 10] for i in range(5)]
+    unknowns = [*ring, np.r_[10, 11], np.r_[11, 10], np.zeros(0, int)]
+    whole, blocks = np.zeros((12, 12)), []
+    for rows in unknowns:
+        block = np.triu(rng.normal(size=(len(rows),) * 2), 1)
+        blocks.append(block + block.T)
+        whole[np.ix_(rows, rows)] += blocks[-1]
+    right = rng.normal(size=(12, 2))
+    solved = FrontalSolver(unknowns, 12).solve(blocks, right)
+    np.testing.assert_allclose(whole @ solved.solutions, right, atol=1e-9)
+    assert solved.negative_eigenvalues == (np.linalg.eigvalsh(whole) < 0).sum()
+
+
+def test_a_singular_block_asks_for_regularisation():
+    rows = np.arange(2)
+    assert FrontalSolver([rows, rows], 2).solve([np.ones((2, 2))] * 2, np.ones((2, 1))) is None

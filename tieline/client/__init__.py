@@ -1,0 +1,196 @@
+"""`tieline.Client`: the operator API from Python."""
+
+import builtins
+import math
+import re
+import secrets
+import time
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+import httpx
+from pydantic import BaseModel, ValidationError
+
+from tieline.client.connection import Connection
+from tieline_shared.errors import InputError, ProtocolError
+from tieline_shared.options import Method, Objective, run_options
+from tieline_shared.results import Iteration, Result
+from tieline_shared.results.runs import EVENTS, Notice, Regions, Run, RunPage
+from tieline_shared.serving.credentials import read_token
+
+_PAGE = 200
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class Client:
+    """Submits runs to a coordinator, follows them and fetches their results.
+
+    Wherever a run is asked for, its id will do. Errors are `TielineError`s: `InputError` for a
+    request that is refused, `UnreachableError` for silence, `ProtocolError` for a strange answer.
+
+    Args:
+        url: The coordinator.
+        token: The operator token; or `token_file`, a file that holds it.
+        ca_file: The authorities that vouch for the coordinator. By default, the system's.
+        cert_file: A certificate for mutual TLS, with `key_file` unless it holds its key.
+        timeout: Seconds of silence after which a request is sent again.
+        patience: Seconds to keep trying a coordinator that has answered before and is now away.
+        transport: Replaces httpx's network layer.
+    """
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        *,
+        token: str | None = None,
+        token_file: str | Path | None = None,
+        ca_file: str | Path | None = None,
+        cert_file: str | Path | None = None,
+        key_file: str | Path | None = None,
+        timeout: float | None = 30.0,
+        patience: float = 60.0,
+        transport: httpx.BaseTransport | None = None,
+    ) -> None:
+        if token and token_file:
+            raise InputError("Give token or token_file, not both.")
+        self._connection = Connection(
+            url,
+            token=token.strip().encode() if token else read_token(_path(token_file)),
+            ca_file=_path(ca_file),
+            cert_file=_path(cert_file),
+            key_file=_path(key_file),
+            timeout=timeout,
+            patience=patience,
+            transport=transport,
+        )
+
+    @property
+    def url(self) -> str:
+        """The coordinator's address."""
+        return self._connection.url
+
+    def close(self) -> None:
+        """Close the connections. Runs go on."""
+        self._connection.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def submit(
+        self,
+        *,
+        method: Method = "auto",
+        objective: Objective = "cost",
+        max_iterations: int | None = None,
+        parameters: Mapping[str, object] | None = None,
+        warm_start: Run | str | None = None,
+        idempotency_key: str | None = None,
+    ) -> Run:
+        """Queue a run. A lost reply never makes two; pass a key to extend that across programs."""
+        options = run_options(
+            method=method,
+            objective=objective,
+            max_iterations=max_iterations,
+            parameters=parameters,
+            warm_start=warm_start.id if isinstance(warm_start, Run) else warm_start,
+        )
+        key = idempotency_key or secrets.token_hex(16)
+        if not re.fullmatch(r"[!-~]([ -~]*[!-~])?", key):
+            raise InputError(f"The idempotency key must be printable ASCII, not {key!r}")
+        body = options.model_dump(mode="json", exclude_unset=True)
+        return self._ask(Run, "POST", "/v1/runs", json=body, headers={"Idempotency-Key": key})
+
+    def get(self, run: Run | str) -> Run:
+        """A run's state as of now."""
+        return self._ask(Run, "GET", _route(run))
+
+    def watch(self, run: Run | str) -> Iterator[Run | Iteration | Notice]:
+        """Each event of a run from its beginning, as it happens, up to the `Run` that has ended.
+
+        After a broken connection it goes on where it was. If the coordinator has to begin the run
+        again, a `Notice` says so and the iterations count from 1 again.
+        """
+        return self._watch(run, math.inf)
+
+    def wait(
+        self,
+        run: Run | str,
+        *,
+        timeout: float | None = None,
+        on_iteration: Callable[[Iteration], None] | None = None,
+    ) -> Result:
+        """The result, once the run has ended in whatever way.
+
+        Raises `TimeoutError` at the first event or heartbeat after `timeout` seconds, and leaves
+        the run going.
+        """
+        for event in self._watch(run, math.inf if timeout is None else timeout):
+            if on_iteration and isinstance(event, Iteration):
+                on_iteration(event)
+        return self.result(run)
+
+    def result(self, run: Run | str) -> Result:
+        """The result of a run that has ended."""
+        return self._ask(Result, "GET", f"{_route(run)}/result")
+
+    def cancel(self, run: Run | str) -> Run:
+        """Ask a run to stop. `wait` tells when it has."""
+        return self._ask(Run, "POST", f"{_route(run)}/cancel")
+
+    def list(self, *, limit: int | None = None) -> builtins.list[Run]:
+        """The runs, newest first: all, or the first `limit`."""
+        runs: list[Run] = []
+        query: dict[str, int | str] = {}
+        while limit is None or len(runs) < limit:
+            query["limit"] = _PAGE if limit is None else min(_PAGE, limit - len(runs))
+            page = self._ask(RunPage, "GET", "/v1/runs", params=query)
+            runs += page.runs
+            if page.next_cursor is None:
+                break
+            query["cursor"] = page.next_cursor
+        return runs
+
+    def regions(self) -> Regions:
+        """The agents' health, and the ties between their regions."""
+        return self._ask(Regions, "GET", "/v1/regions")
+
+    def _watch(self, run: Run | str, seconds: float) -> Iterator[Run | Iteration | Notice]:
+        deadline = time.monotonic() + seconds
+        for kind, data in self._connection.events(f"{_route(run)}/events"):
+            if kind in EVENTS:
+                try:
+                    event = EVENTS[kind].model_validate_json(data)
+                except ValidationError as error:
+                    raise ProtocolError(f"{self.url} sent a malformed {kind} event.") from error
+                yield event
+                if isinstance(event, Run) and event.ended:
+                    return
+            if time.monotonic() > deadline:
+                if not self.get(run).ended:
+                    raise TimeoutError(f"The run has not ended after {seconds:g} s.")
+                deadline = math.inf
+
+    def _ask(self, model: type[Model], method: str, path: str, **more: Any) -> Model:
+        response = self._connection.send(method, path, **more)
+        try:
+            return model.model_validate_json(response.content)
+        except ValidationError as error:
+            if any(fault["loc"] == ("format_version",) for fault in error.errors()):
+                raise ProtocolError("The result is in a newer format; upgrade Tieline.") from error
+            raise self._connection.stranger(response) from error
+
+
+def _route(run: Run | str) -> str:
+    run_id = run.id if isinstance(run, Run) else run
+    if not re.fullmatch(r"[\w-]+", run_id):
+        raise InputError(f"{run_id!r} is not the id of a run.")
+    return f"/v1/runs/{run_id}"
+
+
+def _path(path: str | Path | None) -> Path | None:
+    return None if path is None else Path(path)

@@ -1,0 +1,1 @@
+"""MATPOWER cases. Only this folder knows their columns."""

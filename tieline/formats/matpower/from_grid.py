@@ -1,0 +1,155 @@
+"""From a grid back to MATPOWER's matrices."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from tieline.formats.matpower.columns import (
+    COLUMNS,
+    INPUT_WIDTH,
+    NONE,
+    POLYNOMIAL,
+    PQ,
+    PV,
+    PW_LINEAR,
+    REF,
+    Matrices,
+    Matrix,
+    padded,
+)
+from tieline.formats.matpower.to_grid import power_factor
+from tieline_shared.grid.region import Branch, Bus, Cost, DcLine, Generator, PiecewiseCost, Region
+
+_Row = Mapping[str, float | None]
+
+
+def grid_matrices(grid: Region) -> Matrices:
+    """The grid as a case. Columns that a grid lacks, such as BASE_KV, get neutral values."""
+    supplied = {generator.bus for generator in grid.generators if generator.in_service}
+    costs = [generator.cost_p for generator in grid.generators]
+    if any(generator.cost_q for generator in grid.generators):
+        costs += [generator.cost_q for generator in grid.generators]
+    tables = {
+        "bus": _matrix("bus", (_bus(bus, bus.id in supplied) for bus in grid.buses)),
+        "gen": _matrix("gen", (_generator(unit, grid.base_mva) for unit in grid.generators)),
+        "branch": _matrix("branch", map(_branch, grid.branches)),
+        "gencost": _costs(costs),
+        "dcline": _matrix("dcline", map(_dc_line, grid.dc_lines)),
+        "dclinecost": _costs([line.cost_p for line in grid.dc_lines]),
+    }
+    names = [bus.name or "" for bus in grid.buses]
+    return Matrices(grid.base_mva, tables, {"bus_name": names} if any(names) else {})
+
+
+def _matrix(table: str, rows: Iterable[_Row]) -> Matrix:
+    names = COLUMNS[table][: INPUT_WIDTH[table]]
+    matrix = np.array([[row.get(name, 0) for name in names] for row in rows], dtype=float)
+    no_limit = [-np.inf if "MIN" in name else np.inf for name in names]
+    matrix = matrix.reshape(-1, len(names))
+    return np.where(np.isnan(matrix), no_limit, matrix)
+
+
+def _bus(bus: Bus, supplied: bool) -> _Row:
+    kind = REF if bus.reference_va_degree is not None else PV if supplied else PQ
+    return {
+        "BUS_I": bus.id,
+        "BUS_TYPE": kind if bus.in_service else NONE,
+        "PD": bus.load_p_mw,
+        "QD": bus.load_q_mvar,
+        "GS": bus.shunt_p_mw,
+        "BS": bus.shunt_q_mvar,
+        "VA": bus.reference_va_degree or 0,
+        "VMAX": bus.max_vm_pu,
+        "VMIN": bus.min_vm_pu,
+    } | dict.fromkeys(("BUS_AREA", "VM", "ZONE"), 1)
+
+
+def _generator(unit: Generator, base_mva: float) -> _Row:
+    row = {
+        "GEN_BUS": unit.bus,
+        "QMAX": unit.max_q_mvar,
+        "QMIN": unit.min_q_mvar,
+        "VG": 1,
+        "MBASE": base_mva,
+        "GEN_STATUS": unit.in_service,
+        "PMAX": unit.max_p_mw,
+        "PMIN": unit.min_p_mw,
+    }
+    sloped = [limit for limit in unit.capability if limit.q_weight]
+    if sloped:
+        low, high = unit.min_p_mw or 0.0, unit.max_p_mw or 0.0
+        row |= {"PC1": low, "PC2": max(high, low + 1)}
+        reach = 10 * max(abs(low), abs(high), *(abs(limit.max_mva) for limit in sloped), 1)
+        for end in "12":
+            row[f"QC{end}MIN"] = -reach if unit.min_q_mvar is None else unit.min_q_mvar
+            row[f"QC{end}MAX"] = reach if unit.max_q_mvar is None else unit.max_q_mvar
+            for limit in sloped:
+                q = (limit.max_mva - limit.p_weight * (row[f"PC{end}"] or 0)) / limit.q_weight
+                row[f"QC{end}{'MAX' if limit.q_weight > 0 else 'MIN'}"] = q
+    return row
+
+
+def inexact_generators(grid: Region) -> list[int]:
+    """The rows, from 1, whose power factor or capability curve MATPOWER's columns cannot hold."""
+    rows = []
+    for row, unit in enumerate(grid.generators, start=1):
+        sides = [np.sign(limit.q_weight) for limit in unit.capability]
+        box = np.array(
+            [unit.min_p_mw, unit.max_p_mw, unit.min_q_mvar, unit.max_q_mvar], dtype=float
+        )
+        implied = power_factor(*box.tolist())
+        same = implied == unit.q_per_p or np.isclose(
+            *np.array([implied, unit.q_per_p], dtype=float)
+        )
+        if 0 in sides or len(set(sides)) < len(sides) or not same:
+            rows.append(row)
+    return rows
+
+
+def _branch(branch: Branch) -> _Row:
+    return {
+        "F_BUS": branch.from_bus,
+        "T_BUS": branch.to_bus,
+        "BR_R": branch.r_pu,
+        "BR_X": branch.x_pu,
+        "BR_B": branch.b_pu,
+        "RATE_A": branch.rate_mva or 0,
+        "TAP": 0 if branch.tap_ratio == 1 else branch.tap_ratio,
+        "SHIFT": branch.shift_degree,
+        "BR_STATUS": branch.in_service,
+        "ANGMIN": -360 if branch.min_angle_degree is None else branch.min_angle_degree,
+        "ANGMAX": 360 if branch.max_angle_degree is None else branch.max_angle_degree,
+    }
+
+
+def _dc_line(line: DcLine) -> _Row:
+    def limit(p_mw: float | None) -> float | None:
+        """MATPOWER applies a negative limit at the to end."""
+        return p_mw - line.loss_mw - line.loss_per_mw * p_mw if p_mw and p_mw < 0 else p_mw
+
+    return {
+        "F_BUS": line.from_bus,
+        "T_BUS": line.to_bus,
+        "BR_STATUS": line.in_service,
+        "VF": 1,
+        "VT": 1,
+        "PMIN": limit(line.min_p_mw),
+        "PMAX": limit(line.max_p_mw),
+        "QMINF": line.min_q_from_mvar,
+        "QMAXF": line.max_q_from_mvar,
+        "QMINT": line.min_q_to_mvar,
+        "QMAXT": line.max_q_to_mvar,
+        "LOSS0": line.loss_mw,
+        "LOSS1": line.loss_per_mw,
+    }
+
+
+def _costs(costs: Sequence[Cost | None]) -> Matrix:
+    rows: list[list[float]] = []
+    for cost in costs if any(costs) else ():
+        if isinstance(cost, PiecewiseCost):
+            rows.append([PW_LINEAR, 0, 0, len(cost.points), *np.ravel(cost.points)])
+        else:
+            coefficients = (cost and cost.coefficients) or (0.0,)
+            rows.append([POLYNOMIAL, 0, 0, len(coefficients), *coefficients])
+    return padded(rows)

@@ -1,0 +1,267 @@
+"""What MATPOWER's matrices mean: from columns and their conventions to a grid."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tieline.formats.matpower.columns import (
+    COLUMNS,
+    NONE,
+    POLYNOMIAL,
+    PQ,
+    PV,
+    PW_LINEAR,
+    REF,
+    Matrices,
+)
+from tieline_shared.errors import Fault
+from tieline_shared.grid.checks import region_faults
+from tieline_shared.grid.region import FORMAT_VERSION, Region
+
+NO_RATING_MVA = 1e10
+"""MATPOWER reads a rating from here on, like one of 0, as no limit."""
+
+_Row = dict[str, Any]
+
+_SOURCES = {
+    "buses": (
+        "bus",
+        {"id": "BUS_I", "min_vm_pu": "VMIN", "max_vm_pu": "VMAX", "load_p_mw": "PD"}
+        | {"load_q_mvar": "QD", "shunt_p_mw": "GS", "shunt_q_mvar": "BS"},
+    ),
+    "generators": ("gen", {"bus": "GEN_BUS", "min_p_mw": "PMIN", "min_q_mvar": "QMIN"}),
+    "branches": (
+        "branch",
+        {"from_bus": "F_BUS", "to_bus": "T_BUS", "x_pu": "BR_X", "tap_ratio": "TAP"}
+        | {"rate_mva": "RATE_A", "min_angle_degree": "ANGMIN", "shift_degree": "SHIFT"}
+        | {"r_pu": "BR_R", "b_pu": "BR_B"},
+    ),
+    "dc_lines": (
+        "dcline",
+        {"from_bus": "F_BUS", "to_bus": "T_BUS", "min_p_mw": "PMIN", "loss_per_mw": "LOSS1"}
+        | {"min_q_from_mvar": "QMINF", "min_q_to_mvar": "QMINT", "loss_mw": "LOSS0"},
+    ),
+}
+"""Where the fields that the region checks can blame stand in a case."""
+
+_WHOLE = ("BUS_I", "BUS_TYPE", "GEN_BUS", "F_BUS", "T_BUS")
+_LOWER = ("VMIN", "PMIN", "QMIN", "ANGMIN", "QMINF", "QMINT")
+_UPPER = ("VMAX", "PMAX", "QMAX", "ANGMAX", "QMAXF", "QMAXT", "RATE_A")
+
+
+def grid_of(matrices: Matrices, name: str, faults: list[Fault]) -> Region | None:
+    """The grid, with every row of the input. What is wrong with it is added to `faults`."""
+    reader = _Reader(matrices)
+    with np.errstate(all="ignore"):
+        content = {
+            "buses": list(reader.buses()),
+            "generators": list(reader.generators()),
+            "branches": list(reader.branches()),
+            "dc_lines": list(reader.dc_lines()),
+        }
+    faults += reader.faults
+    header = {"format_version": FORMAT_VERSION, "name": name, "base_mva": matrices.base_mva}
+    try:
+        grid = Region.model_validate(header | content)
+    except ValueError:
+        faults.append(Fault("a capability curve, power factor or DC limit overflows"))
+        return None
+    blamed = {(fault.table, fault.row, fault.field) for fault in reader.faults}
+    located = (_in_case_terms(fault, len(grid.generators)) for fault in region_faults(grid))
+    faults += [fault for fault in located if (fault.table, fault.row, fault.field) not in blamed]
+    return grid
+
+
+def _in_case_terms(fault: Fault, generators: int) -> Fault:
+    if fault.table is None:
+        return replace(fault, field="baseMVA") if fault.field == "base_mva" else fault
+    table, columns = _SOURCES[fault.table]
+    if fault.row and fault.field in ("cost_p", "cost_q"):
+        row = fault.row + (generators if fault.field == "cost_q" else 0)
+        return replace(fault, table=f"{table}cost", row=row, field="COST")
+    return replace(fault, table=table, field=columns.get(fault.field or "", fault.field))
+
+
+def _limit(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+class _Reader:
+    """Reads each table's rows, and gathers the faults that a grid could not express."""
+
+    def __init__(self, matrices: Matrices) -> None:
+        self.matrices = matrices
+        self.faults: list[Fault] = []
+
+    def fault(self, table: str, row: int | None, field: str | None, message: str) -> None:
+        self.faults.append(Fault(message, table=table, row=row, field=field))
+
+    def rows(self, table: str, names: str) -> Iterator[tuple[int, tuple[Any, ...]]]:
+        """Row numbers with the named columns. A faulty cell is reported and reads as 1."""
+        columns = []
+        for name in names.split():
+            values = self.matrices.column(table, name)
+            good = np.isfinite(values)
+            if name in _WHOLE:
+                good &= (values == np.round(values)) & (abs(values) < 2**53)
+            elif name in _LOWER or name in _UPPER:
+                good |= values == (np.inf if name in _UPPER else -np.inf)
+            needed = "a whole number" if name in _WHOLE else "a finite number"
+            for index in np.flatnonzero(~good).tolist():
+                self.fault(table, index + 1, name, f"must be {needed}, not {values[index]:g}")
+            stand_in = -np.inf if name in _LOWER else np.inf if name in _UPPER else 1
+            values = np.where(good, values, stand_in)
+            columns.append((values.astype(np.int64) if name in _WHOLE else values).tolist())
+        return enumerate(zip(*columns, strict=True), start=1)
+
+    def buses(self) -> Iterator[_Row]:
+        names = self.matrices.labels.get("bus_name")
+        angles = self.matrices.column("bus", "VA")
+        for row, values in self.rows("bus", "BUS_I BUS_TYPE PD QD GS BS VMIN VMAX"):
+            number, kind, pd, qd, gs, bs, vmin, vmax = values
+            if kind not in (PQ, PV, REF, NONE):
+                self.fault("bus", row, "BUS_TYPE", f"must be 1, 2, 3 or 4, not {kind}")
+            angle = _limit(angles[row - 1]) if kind == REF else None
+            if kind == REF and angle is None:
+                self.fault("bus", row, "VA", "a reference bus needs a finite angle")
+            yield {
+                "row": row,
+                "in_service": kind != NONE,
+                "id": number,
+                "name": names[row - 1].strip() or None if names else None,
+                "load_p_mw": pd,
+                "load_q_mvar": qd,
+                "shunt_p_mw": gs,
+                "shunt_q_mvar": bs,
+                "min_vm_pu": max(vmin, 0.0),
+                "max_vm_pu": _limit(vmax),
+                "reference_va_degree": angle,
+            }
+
+    def generators(self) -> Iterator[_Row]:
+        count = len(self.matrices.tables["gen"])
+        costs = self.cost_rows("gencost", count, 2 * count)
+        curves = dict(self.rows("gen", "PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX"))
+        for row, values in self.rows("gen", "GEN_BUS GEN_STATUS PMIN PMAX QMIN QMAX"):
+            bus, status, pmin, pmax, qmin, qmax = values
+            on = status > 0
+            yield {
+                "row": row,
+                "in_service": on,
+                "bus": bus,
+                "min_p_mw": _limit(pmin),
+                "max_p_mw": _limit(pmax),
+                "min_q_mvar": _limit(qmin),
+                "max_q_mvar": _limit(qmax),
+                "cost_p": self.cost("gencost", costs, row, on),
+                "cost_q": self.cost("gencost", costs, row + count, on),
+                "q_per_p": power_factor(pmin, pmax, qmin, qmax),
+                "capability": self.capability(row, on, curves[row], values[2:]),
+            }
+
+    def capability(
+        self, row: int, on: bool, curve: tuple[float, ...], box: tuple[float, ...]
+    ) -> list[_Row]:
+        """The sloped sides that cut into the generator's box, with normals of length 1."""
+        p1, p2, q1_min, q1_max, q2_min, q2_max = curve
+        pmin, pmax, qmin, qmax = box
+        if p1 == p2 == 0 or qmin == qmax == q1_min == q1_max == q2_min == q2_max:
+            return []
+        if p1 >= p2 or (q1_max <= q1_min and q2_max <= q2_min):
+            if on and p1 >= p2:
+                self.fault("gen", row, "PC1", f"must be below PC2, but {p1:g} ≥ {p2:g}")
+            elif on:
+                self.fault("gen", row, "QC1MAX", "the capability curve encloses no point")
+            return []
+        sides = []
+        for sign, q1, q2, bound in ((1, q1_max, q2_max, qmax), (-1, q1_min, q2_min, qmin)):
+            slope = (q2 - q1) / (p2 - p1)
+            ends = (q1 + slope * (p - p1) if slope else q1 for p in (pmin, pmax))
+            if any(sign * q < sign * bound for q in ends):
+                weight = sign / math.hypot(slope, 1)
+                limit = weight * (q1 - slope * p1)
+                sides.append({"p_weight": -weight * slope, "q_weight": weight, "max_mva": limit})
+        return sides
+
+    def branches(self) -> Iterator[_Row]:
+        names = "F_BUS T_BUS BR_STATUS BR_R BR_X BR_B TAP SHIFT RATE_A ANGMIN ANGMAX"
+        for row, values in self.rows("branch", names):
+            from_bus, to_bus, status, r, x, b, tap, shift, rate, low, high = values
+            unlimited = low == high == 0
+            yield {
+                "row": row,
+                "in_service": status != 0,
+                "from_bus": from_bus,
+                "to_bus": to_bus,
+                "r_pu": r,
+                "x_pu": x,
+                "b_pu": b,
+                "tap_ratio": tap or 1.0,
+                "shift_degree": shift,
+                "rate_mva": rate if 0 != rate < NO_RATING_MVA else None,
+                "min_angle_degree": None if unlimited or low <= -360 else low,
+                "max_angle_degree": None if unlimited or high >= 360 else high,
+            }
+
+    def dc_lines(self) -> Iterator[_Row]:
+        costs = self.cost_rows("dclinecost", len(self.matrices.tables["dcline"]))
+        names = "F_BUS T_BUS BR_STATUS LOSS0 LOSS1 PMIN PMAX QMINF QMAXF QMINT QMAXT"
+        for row, (from_bus, to_bus, status, loss, rate, *limits) in self.rows("dcline", names):
+            # MATPOWER applies a negative limit at the to end, where that power enters the line.
+            low, high = ((p + loss) / (1 - rate) if p < 0 and rate < 1 else p for p in limits[:2])
+            yield {
+                "row": row,
+                "in_service": status > 0,
+                "from_bus": from_bus,
+                "to_bus": to_bus,
+                "min_p_mw": _limit(low),
+                "max_p_mw": _limit(high),
+                "loss_mw": loss,
+                "loss_per_mw": rate,
+                "min_q_from_mvar": _limit(limits[2]),
+                "max_q_from_mvar": _limit(limits[3]),
+                "min_q_to_mvar": _limit(limits[4]),
+                "max_q_to_mvar": _limit(limits[5]),
+                "cost_p": self.cost("dclinecost", costs, row, status > 0),
+            }
+
+    def cost_rows(self, table: str, *counts: int) -> list[list[float]]:
+        matrix = self.matrices.tables[table]
+        if len(matrix) not in (0, *counts):
+            message = f"has {len(matrix)} rows, and needs {' or '.join(map(str, counts))}"
+            self.fault(table, None, None, f"{message} to match {table.removesuffix('cost')}")
+        rows: list[list[float]] = matrix.tolist()
+        return rows
+
+    def cost(self, table: str, rows: list[list[float]], row: int, on: bool) -> _Row | None:
+        if row > len(rows):
+            return None
+        first = COLUMNS[table].index("COST")
+        model, _, _, count = rows[row - 1][:first]
+        data = rows[row - 1][first:]
+        least, needed = (2, 2 * count) if model == PW_LINEAR else (0, count)
+        if model not in (PW_LINEAR, POLYNOMIAL):
+            fault = "MODEL", f"must be 1 (piecewise linear) or 2 (polynomial), not {model:g}"
+        elif not count.is_integer() or count < least:
+            fault = "NCOST", f"must be a whole number of at least {least}, not {count:g}"
+        elif needed > len(data):
+            fault = "NCOST", f"calls for {needed:g} values, but the row has {len(data)}"
+        elif not all(map(math.isfinite, data := data[: int(needed)])):
+            fault = "COST", "must be finite numbers"
+        elif model == POLYNOMIAL:
+            return {"kind": "polynomial", "coefficients": data or [0.0]}
+        else:
+            return {"kind": "piecewise", "points": list(zip(data[::2], data[1::2], strict=True))}
+        if on:
+            self.fault(table, row, *fault)
+        return None
+
+
+def power_factor(pmin: float, pmax: float, qmin: float, qmax: float) -> float | None:
+    """Q/P of a dispatchable load. With both Q limits nonzero PGLib means a plain box."""
+    if pmin < 0 == pmax and (qmin == 0) != (qmax == 0):
+        return _limit((qmin or qmax) / pmin)
+    return None

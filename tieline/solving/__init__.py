@@ -1,0 +1,155 @@
+"""`tieline.solve`: from a case to a result, on this machine.
+
+Imports are late on purpose: the launcher's supervisor loads the services while this process
+loads the case, and a distributed run needs no solver here at all.
+"""
+
+from __future__ import annotations
+
+import logging
+import os
+import time
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
+
+from tieline.launcher import Launcher
+from tieline_shared.errors import InputError
+
+if TYPE_CHECKING:
+    from tieline.study.sources import Study
+    from tieline_shared.options import Method, Objective, RunOptions, Share
+    from tieline_shared.results import Iteration, Result
+
+_log = logging.getLogger(__name__)
+
+_METHODS_WITH_PRESETS = ("paper", "paper-bfgs", "admm")
+
+
+def solve(
+    case: str | Path | Any,
+    *,
+    partition: str | Path | None = None,
+    regions: int | None = None,
+    method: Method = "auto",
+    objective: Objective = "cost",
+    share: Share = "sparse",
+    max_iterations: int | None = None,
+    parameters: Mapping[str, object] | None = None,
+    in_process: bool = False,
+    out: str | Path | None = None,
+    on_iteration: Callable[[Iteration], None] | None = None,
+) -> Result:
+    """Solve a grid with one agent process per region and a coordinator, as `tieline solve` does.
+
+    Args:
+        case: A bundled name, a case file, a folder of region files or a pandapower network.
+        partition: `paper`, `area`, `zone`, or a CSV file of bus and region.
+        regions: Instead of `partition`: cut the grid into this many regions.
+        method: `central` solves the uncut grid with IPOPT, in this process.
+        objective: Minimise the cost per hour, or the active losses.
+        share: What the agents give away. With `boundary`, the result has no grid tables.
+        max_iterations: By default, each method has its own limit.
+        parameters: Settings of the method, by name.
+        in_process: Take the same steps without other processes or sockets.
+        out: A folder for result.json, the CSV tables, the solved case and the report.
+        on_iteration: Called in this thread as each iteration ends.
+
+    Returns:
+        The result, also of a run that found no optimum: look at its `status`.
+
+    Raises:
+        InputError: The case or an option is wrong; `faults` lists all that was found.
+        UnreachableError: One of the local services died.
+    """
+    with nullcontext() if in_process or method == "central" else Launcher() as launcher:
+        from tieline.bundled import PAPER_CASES
+        from tieline.study.sources import load_study
+        from tieline_shared.options import Share, run_options
+
+        if share not in get_args(Share):
+            raise InputError(f"share must be 'sparse' or 'boundary', not {share!r}")
+        wishes = {"method": method, "objective": objective, "max_iterations": max_iterations}
+        options = run_options(**wishes, parameters=parameters)
+        study = load_study(case, partition=partition, regions=regions, objective=objective)
+        if study.bundled in PAPER_CASES and method in _METHODS_WITH_PRESETS:
+            parameters = {"preset": study.bundled, **(parameters or {})}
+            options = run_options(**wishes, parameters=parameters)
+        for note in study.notes:
+            _log.warning(note)
+        if out is not None:
+            make_folder(Path(out))
+        if launcher:
+            result = _solve_over_http(launcher, study, options, share, on_iteration)
+        else:
+            result = _solve_here(study, options, share, on_iteration)
+    if out is not None:
+        save(result, study, Path(out))
+    return result
+
+
+def _solve_here(
+    study: Study,
+    options: RunOptions,
+    share: Share,
+    on_iteration: Callable[[Iteration], None] | None,
+) -> Result:
+    if options.method == "central":
+        from tieline.solving.uncut_ipopt import solve_central
+
+        _log.info("Solving %s: %s buses, uncut", study.name, f"{len(study.grid.buses):,}")
+        return study.relabel(solve_central(study.grid, options, on_iteration=on_iteration))
+    from tieline.solving.in_process import solve_in_process
+
+    _log.info("Solving %s, in one process", size_of(study))
+    return solve_in_process(study.regions, options, share=share, on_iteration=on_iteration)
+
+
+def _solve_over_http(
+    launcher: Launcher,
+    study: Study,
+    options: RunOptions,
+    share: Share,
+    on_iteration: Callable[[Iteration], None] | None,
+) -> Result:
+    from tieline.client import Client
+
+    _log.info("Solving %s, with an agent process for each region", size_of(study))
+    began = time.perf_counter()
+    services = launcher.start(study.regions, share=share)
+    # Local services do not come back, and the launcher ends all of them if one dies.
+    with Client(services.coordinator.url, timeout=None, patience=0) as client:
+        run = client.submit(**options.model_dump(exclude_unset=True))
+        start_up = time.perf_counter() - began
+        result = client.wait(run, on_iteration=on_iteration)
+    result.seconds.setup += start_up
+    return result
+
+
+def size_of(study: Study) -> str:
+    """Such as `case118: 118 buses, 4 regions, 13 ties`."""
+    regions = study.regions
+    buses = sum(len(region.buses) for region in regions)
+    ties = sum(len(region.ties) + len(region.dc_ties) for region in regions) // 2
+    counts = ((buses, "bus", "buses"), (len(regions), "region", "regions"), (ties, "tie", "ties"))
+    sizes = (f"{count:,} {one if count == 1 else many}" for count, one, many in counts)
+    return f"{study.name}: {', '.join(sizes)}"
+
+
+def make_folder(folder: Path) -> None:
+    """Make the output folder before the run, so that a wrong path costs no result."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from None
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"{folder}: cannot be written to")
+
+
+def save(result: Result, study: Study | None, folder: Path) -> None:
+    """Write all of a result's files. Without the study, there is no solved case."""
+    from tieline.study.outputs import write_outputs, write_report
+
+    write_outputs(result, study, folder)
+    write_report(result, folder / "report.html", *([study.name] if study else []))

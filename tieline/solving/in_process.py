@@ -1,0 +1,96 @@
+"""Agents and coordinator in one process: the same iterates, with no sockets."""
+
+import secrets
+import time
+from collections.abc import Callable, Sequence
+
+from tieline.solving.blas import one_blas_thread
+from tieline_agent.agent import RegionAgent
+from tieline_coordinator.links.protocols import Answer
+from tieline_coordinator.methods.driver import drive
+from tieline_shared.errors import NumericalError, TielineError
+from tieline_shared.errors.refusals import attributed
+from tieline_shared.grid.region import Region
+from tieline_shared.options import RunOptions, Share
+from tieline_shared.results import Iteration, Result
+from tieline_shared.wire.lifecycle import RegionInfo
+from tieline_shared.wire.messages import Request
+
+
+class LocalAgent:
+    """The `Agent` protocol by plain calls."""
+
+    def __init__(self, agent: RegionAgent) -> None:
+        self.agent = agent
+
+    def describe(self) -> RegionInfo:
+        """The region as it is now."""
+        return self.agent.describe()
+
+    def call(self, run_id: str, request: Request, attempt: int = 1) -> Answer:
+        """Take one step of a run."""
+        return Answer(self.agent.call(run_id, request, attempt))
+
+    def close(self, run_id: str) -> None:
+        """Free a run's working state. Its result stays."""
+        self.agent.close(run_id)
+
+
+class LocalLink:
+    """The `Link` protocol over agents that take their turns."""
+
+    def __init__(self, agents: Sequence[LocalAgent], run_id: str) -> None:
+        self.size = len(agents)
+        self._agents = agents
+        self._run_id = run_id
+
+    def exchange(self, requests: Sequence[Request]) -> list[Answer]:
+        """One round trip. After a `NumericalError` the other agents still take the step."""
+        answers, breakdowns = [], []
+        for agent, request in zip(self._agents, requests, strict=True):
+            try:
+                answers.append(agent.call(self._run_id, request))
+            except TielineError as error:
+                breakdowns.append(attributed(error, f"Region {agent.describe().name}"))
+                if not isinstance(error, NumericalError):
+                    raise breakdowns[-1] from error
+        if breakdowns:
+            raise breakdowns[0]
+        return answers
+
+
+@one_blas_thread()
+def run_in_process(
+    agents: Sequence[LocalAgent],
+    options: RunOptions,
+    *,
+    run_id: str | None = None,
+    on_iteration: Callable[[Iteration], None] | None = None,
+) -> Result:
+    """One run on agents that outlive it, so that a later run can name `run_id` as its start."""
+    run_id = run_id or secrets.token_hex(8)
+    try:
+        return drive(LocalLink(agents, run_id), options, on_iteration=on_iteration)
+    finally:
+        for agent in agents:
+            agent.close(run_id)
+
+
+def solve_in_process(
+    regions: Sequence[Region],
+    options: RunOptions,
+    *,
+    share: Share = "sparse",
+    on_iteration: Callable[[Iteration], None] | None = None,
+) -> Result:
+    """One run on agents made for it."""
+    began = time.perf_counter()
+    agents = [LocalAgent(RegionAgent(region, share=share)) for region in regions]
+    start_up = time.perf_counter() - began
+    try:
+        result = run_in_process(agents, options, on_iteration=on_iteration)
+    finally:
+        for local in agents:
+            local.agent.store.close()
+    result.seconds.setup += start_up
+    return result

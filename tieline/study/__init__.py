@@ -1,0 +1,1 @@
+"""What to solve: its sources, splitting and merging them, and the files of its result."""

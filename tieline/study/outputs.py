@@ -1,0 +1,107 @@
+"""What `--out` writes: the result as JSON, CSV tables, a solved MATPOWER case and a report."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from tieline.formats.matpower.columns import Matrices
+from tieline.formats.matpower.from_grid import grid_matrices, inexact_generators
+from tieline.formats.matpower.m_writer import case_text
+from tieline.formats.matpower.solved_case import number_from_one, solved_matrices
+from tieline.study.merge import GRID_TABLES, Merged
+from tieline.study.sources import CaseStudy, RegionsStudy, Study
+from tieline_coordinator.web.report import render_report
+from tieline_shared.errors import InputError, listed
+from tieline_shared.results import Result
+from tieline_shared.results.csv_tables import TABLES, table_csv
+from tieline_shared.storage.text_files import write_text
+
+_SOLVED_MARK = "Solved by Tieline"
+
+
+def write_outputs(result: Result, study: Study | None, out_dir: str | Path) -> list[Path]:
+    """Write result.json, a CSV file per table and, for an optimum of `study`, solved.m.
+
+    A file that the study was read from is kept: its namesake gets `_out` added.
+    """
+    inputs = {path.resolve() for path in study.files} if study else set()
+
+    def place(name: str) -> Path:
+        path = Path(out_dir) / name
+        while path.resolve() in inputs:
+            path = path.with_stem(f"{path.stem}_out")
+        return path
+
+    written = [place("result.json")]
+    write_text(written[0], result.model_dump_json(indent=1) + "\n")
+    for table in TABLES:
+        text = table_csv(result, table)
+        written.append(place(f"{table}.csv"))
+        # Without a byte-order mark, Excel reads UTF-8 as a code page.
+        write_text(written[-1], text if text.isascii() else f"\ufeff{text}")
+    path = place("solved.m")
+    if study and result.status == "optimal" and (text := _solved_case(result, study, path.stem)):
+        write_text(path, text)
+        return [*written, path]
+    _remove_earlier_solution(path)
+    return written
+
+
+def write_report(result: Result, path: str | Path, title: str = "Optimal power flow") -> None:
+    """Write the report of a run, however it ended. `title` is usually the name of the case."""
+    write_text(Path(path), render_report(result, title))
+
+
+def _remove_earlier_solution(path: Path) -> None:
+    """Beside this run's result, an earlier run's solved case would pass for its own."""
+    try:
+        if path.is_file():
+            with path.open("rb") as file:
+                ours = _SOLVED_MARK.encode() in file.read(200)
+            if ours:
+                path.unlink()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be replaced: {error.strerror}") from None
+
+
+def _solved_case(result: Result, study: Study, stem: str) -> str:
+    """The file's text, or nothing if a region kept its part of the result to itself."""
+    if not {summary.name for summary in result.regions} <= {bus.region for bus in result.buses}:
+        return ""
+    unit = "MW of losses" if result.objective_kind == "losses" else "per hour"
+    lines = [f"{_SOLVED_MARK}: {study.name}, method {result.method}, {result.objective} {unit}."]
+    if isinstance(study, RegionsStudy):
+        try:
+            merged = study.merged
+        except InputError:
+            return ""
+        case, entries = _merged_case(merged, lines), _merged_entries(result, merged)
+    else:
+        assert isinstance(study, CaseStudy)
+        case = study.case.matrices
+        entries = {t: sorted(getattr(result, t), key=lambda e: e.row) for t in GRID_TABLES}
+    solved = solved_matrices(case, entries)
+    if shift := number_from_one(solved):
+        lines.append(f"Bus numbers are raised by {shift}, since MATPOWER's start at 1.")
+    return case_text(solved, stem, "\n".join(lines))
+
+
+def _merged_case(merged: Merged, comment: list[str]) -> Matrices:
+    case = grid_matrices(merged.grid)
+    names = [region.name for region in merged.regions]
+    owners = [origin.region for origin in merged.origins["buses"]]
+    case.column("bus", "BUS_AREA")[:] = [names.index(owner) + 1 for owner in owners]
+    own_ids = merged.own_ids.values()
+    case.labels["bus_name"] = [f"{owner} {bus}" for owner, bus in zip(owners, own_ids, strict=True)]
+    comment.append("Each region is an area, and bus_name has each bus's region and own number.")
+    if rows := inexact_generators(merged.grid):
+        comment.append(f"The format cannot hold all limits on Q of generator {listed(rows, 50)}.")
+    return case
+
+
+def _merged_entries(result: Result, merged: Merged) -> dict[str, Sequence[Any]]:
+    entries: dict[str, Sequence[Any]] = {}
+    for table in GRID_TABLES:
+        found = {(e.region, e.row, getattr(e, "tie", None)): e for e in getattr(result, table)}
+        entries[table] = [found[o.region, o.row, o.tie] for o in merged.origins[table]]
+    return entries

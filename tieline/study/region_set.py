@@ -1,0 +1,81 @@
+"""A set of region files, checked one by one and against each other."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from tieline.partition import natural_order
+from tieline_shared.errors import Fault, InputError
+from tieline_shared.grid.region import Region
+from tieline_shared.grid.region_files import read_region
+
+
+def region_paths(folder: Path) -> list[Path]:
+    """The region files in a folder, or in its `regions` folder as `tieline split` writes it."""
+    folder = folder / "regions" if (folder / "regions").is_dir() else folder
+    try:
+        paths = [
+            path
+            for path in folder.iterdir()
+            if path.suffix.lower() == ".json"
+            and not path.name.startswith(".")
+            and path.name != "result.json"
+        ]
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
+    if not paths:
+        raise InputError(f"{folder}: holds no region files (*.json)")
+    return sorted(paths, key=lambda path: natural_order(path.stem))
+
+
+def read_regions(paths: Sequence[Path]) -> list[Region]:
+    """Read regions that are to be solved together. The error lists the faults of them all."""
+    regions: dict[str, Region] = {}
+    faults: list[Fault] = []
+    for path in paths:
+        try:
+            region = read_region(path)
+        except InputError as error:
+            faults += faults_of(error)
+            continue
+        if regions.setdefault(region.name, region) is not region:
+            message = f"another file's region is also named {region.name!r}"
+            faults.append(Fault(message, source=path.name, field="name"))
+    # Where a file is unreadable, the ties to it would all be blamed for having one end.
+    faults += _tie_faults(_whole_ties(list(regions.values())) if faults else list(regions.values()))
+    if faults:
+        raise InputError("The region files have faults:", faults)
+    return list(regions.values())
+
+
+def faults_of(error: InputError) -> list[Fault]:
+    """An error as entries of a longer list."""
+    return list(error.faults) or [Fault(error.message)]
+
+
+def _whole_ties(regions: list[Region]) -> list[Region]:
+    tables = ("ties", "dc_ties")
+    ends = Counter(end.name for r in regions for table in tables for end in getattr(r, table))
+    return [
+        region.model_copy(
+            update={
+                table: tuple(end for end in getattr(region, table) if ends[end.name] > 1)
+                for table in tables
+            }
+        )
+        for region in regions
+    ]
+
+
+def _tie_faults(regions: list[Region]) -> list[Fault]:
+    """What the coordinator would refuse."""
+    from tieline_agent.steps.describe import describe
+    from tieline_coordinator.consensus.boundary import match_ties
+
+    infos = [describe(r, share="boundary", data_version=1, fingerprint="") for r in regions]
+    try:
+        if infos:
+            match_ties(infos)
+    except InputError as error:
+        return faults_of(error)
+    return []

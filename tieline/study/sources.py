@@ -1,0 +1,195 @@
+"""What there is to solve: a case with its partition, or a set of region files."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from tieline.bundled import bundled_path, locate
+from tieline.formats import Case, CaseError, load_case
+from tieline.formats.notes import cost_notes, encoding_notes, reference_notes
+from tieline.formats.pandapower.json_file import is_network
+from tieline.formats.tables.partition import read_partition
+from tieline.partition import (
+    MAX_DEFAULT_AREAS,
+    NAMED_PARTITIONS,
+    Partition,
+    area_count,
+    checked_count,
+    named_partition,
+    partition_grid,
+)
+from tieline.study.merge import Merged, merge_regions
+from tieline.study.region_set import faults_of, read_regions, region_paths
+from tieline.study.split import split_grid
+from tieline_shared.errors import Fault, InputError
+from tieline_shared.grid.region import Region
+from tieline_shared.grid.region_files import read_json
+from tieline_shared.options import Objective
+from tieline_shared.results import Result
+
+_NO_COSTS = Fault("no generator has a cost; add costs, or minimise losses with --objective losses")
+
+
+@dataclass(frozen=True)
+class Study(ABC):
+    """A checked grid, whole and in regions. Each view is built when it is first asked for."""
+
+    name: str
+    notes: tuple[str, ...]
+    """What the user should know about how the input was read."""
+    bundled: str | None
+    files: tuple[Path, ...]
+    """The files that were read."""
+
+    @property
+    @abstractmethod
+    def regions(self) -> list[Region]:
+        """The regions, for a distributed solve."""
+
+    @property
+    @abstractmethod
+    def grid(self) -> Region:
+        """The whole grid, for the central solve."""
+
+    def relabel(self, result: Result) -> Result:
+        """A result on `grid`, with the bus ids, rows and region names of the user's files."""
+        return result
+
+
+@dataclass(frozen=True)
+class CaseStudy(Study):
+    """A whole grid, to be split."""
+
+    case: Case
+    partition: Partition | int
+    """The regions, or how many to find."""
+
+    @cached_property
+    def regions(self) -> list[Region]:
+        chosen = self.partition
+        partition = partition_grid(self.grid, chosen) if isinstance(chosen, int) else chosen
+        return split_grid(self.grid, partition)
+
+    @property
+    def grid(self) -> Region:
+        return self.case.grid
+
+
+@dataclass(frozen=True)
+class RegionsStudy(Study):
+    """Regions written on their own, to be merged only for the central solve."""
+
+    given: list[Region]
+
+    @property
+    def regions(self) -> list[Region]:
+        return self.given
+
+    @cached_property
+    def merged(self) -> Merged:
+        """The regions as one grid, and the way back."""
+        return merge_regions(self.given, self.name)
+
+    @property
+    def grid(self) -> Region:
+        return self.merged.grid
+
+    def relabel(self, result: Result) -> Result:
+        return self.merged.relabel(result)
+
+
+def load_study(
+    source: str | Path | Sequence[str | Path] | Any,
+    *,
+    partition: str | Path | None = None,
+    regions: int | None = None,
+    objective: Objective = "cost",
+) -> Study:
+    """Read a case, a folder of region files or a list of them. The error lists every fault."""
+    if partition is not None and regions is not None:
+        raise InputError("Give a partition or a number of regions, not both.")
+    if isinstance(source, list | tuple) and len(source) == 1:
+        source = source[0]
+    if isinstance(source, list | tuple):
+        name, paths = "regions", [locate(Path(path)) for path in source]
+    elif not isinstance(source, str | Path):
+        return _case_study(source, (), partition, regions, objective)
+    elif (path := locate(source)).is_dir():
+        folder = path.resolve()
+        name, paths = (
+            (folder.parent if folder.name == "regions" else folder).name,
+            region_paths(path),
+        )
+    elif path.suffix.lower() == ".json" and not is_network(read_json(path)):
+        name, paths = path.stem, [path]
+    else:
+        return _case_study(source, (path,), partition, regions, objective)
+    if partition is not None or regions is not None:
+        raise InputError(f"{source} is already in regions: leave out --partition and --regions.")
+    return _regions_study(name or "regions", paths, objective)
+
+
+def _case_study(
+    source: Any,
+    files: tuple[Path, ...],
+    choice: str | Path | None,
+    count: int | None,
+    objective: Objective,
+) -> CaseStudy:
+    table = None if choice is None or choice in NAMED_PARTITIONS else Path(choice)
+    try:
+        case = load_case(source)
+    except CaseError as error:
+        if error.grid is None or table is None:
+            raise
+        try:
+            read_partition(table, error.grid)
+        except InputError as other:
+            faults = [*error.faults, *faults_of(other)]
+            raise InputError("The case and its partition have faults:", faults) from None
+        raise
+
+    notes = case.notes
+    if choice is None and count is None:
+        areas = area_count(case)
+        choice = "paper" if case.bundled else "area" if 1 < areas <= MAX_DEFAULT_AREAS else None
+        if areas > MAX_DEFAULT_AREAS:
+            notes += (f"{areas} areas are too many to be the default regions; see --partition.",)
+    faults = _cost_faults([case.grid], objective)
+    try:
+        partition = (
+            checked_count(case.grid, count) if choice is None else named_partition(case, choice)
+        )
+    except InputError as error:
+        if not faults:
+            raise
+        faults += faults_of(error)
+    if faults:
+        raise InputError(f"{case.name} cannot be solved:", faults)
+    files += (table,) if table else ()
+    notes += tuple(encoding_notes(files))
+    return CaseStudy(case.name, notes, case.bundled, files, case, partition)
+
+
+def _regions_study(name: str, paths: list[Path], objective: Objective) -> RegionsStudy:
+    regions = read_regions(paths)
+    if faults := _cost_faults(regions, objective):
+        raise InputError(f"{name} cannot be solved:", faults)
+    notes = [f"{region.name}: {note}" for region in regions for note in cost_notes(region)]
+    notes += [*reference_notes(regions), *encoding_notes(paths)]
+    notes += [
+        f"{region.name}: no generator has a cost, so their power counts as free."
+        for region in regions
+        if any(unit.in_service for unit in region.generators) and _cost_faults([region], objective)
+    ]
+    bundled = name if paths[0].parent == bundled_path(name) else None
+    return RegionsStudy(name, tuple(notes), bundled, tuple(paths), regions)
+
+
+def _cost_faults(regions: Sequence[Region], objective: Objective) -> list[Fault]:
+    units = [unit for region in regions for unit in region.generators]
+    priced = any(unit.cost_p or unit.cost_q for unit in units)
+    return [_NO_COSTS] if objective == "cost" and not priced else []

@@ -1,0 +1,82 @@
+"""Cutting a grid into regions, each of which knows only its own equipment and its ties."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from tieline.partition import natural_order
+from tieline_shared.grid.region import (
+    AcLink,
+    DcLine,
+    DcLink,
+    DcTie,
+    Equipment,
+    Region,
+    Tie,
+    row_number,
+)
+
+_TABLES = ("buses", "generators", "branches", "dc_lines", "ties", "dc_ties")
+_WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
+
+
+def split_grid(grid: Region, partition: Mapping[int, str]) -> list[Region]:
+    """One region per name in `partition`, which maps each bus id to a name. Rows are kept."""
+    names = sorted(set(partition.values()), key=natural_order)
+    tables: dict[str, dict[str, list[Any]]] = {n: {table: [] for table in _TABLES} for n in names}
+    live = {bus.id for bus in grid.buses if bus.in_service}
+    for bus in _numbered(grid.buses):
+        tables[partition[bus.id]]["buses"].append(bus)
+    for generator in _numbered(grid.generators):
+        tables[partition[generator.bus]]["generators"].append(generator)
+    for table in ("branches", "dc_lines"):
+        for link in _numbered(getattr(grid, table)):
+            if partition[link.from_bus] == partition[link.to_bus]:
+                tables[partition[link.from_bus]][table].append(link)
+                continue
+            in_service = link.in_service and link.from_bus in live and link.to_bus in live
+            for side, bus in (("from", link.from_bus), ("to", link.to_bus)):
+                end = {"side": side, "bus": bus, "in_service": in_service}
+                if isinstance(link, DcLine):
+                    tables[partition[bus]]["dc_ties"].append(_dc_tie(link, end))
+                else:
+                    end |= {"name": f"branch-{link.row}"}
+                    tables[partition[bus]]["ties"].append(Tie(**shared_fields(link, AcLink) | end))
+    return [
+        grid.model_copy(update={"name": name} | {t: tuple(rows) for t, rows in own.items()})
+        for name, own in tables.items()
+    ]
+
+
+def shared_fields(item: Equipment, base: type[Equipment]) -> dict[str, Any]:
+    """The values that a link and its ties have in common, being the fields of their `base`."""
+    return {field: getattr(item, field) for field in base.model_fields}
+
+
+def _numbered(items: Sequence[Any]) -> Iterable[Any]:
+    for index, item in enumerate(items):
+        yield item if item.row else item.model_copy(update={"row": row_number(item, index)})
+
+
+def _dc_tie(line: DcLine, end: dict[str, Any]) -> DcTie:
+    side = end["side"]
+    own = {
+        "name": f"dcline-{line.row}",
+        "min_q_mvar": getattr(line, f"min_q_{side}_mvar"),
+        "max_q_mvar": getattr(line, f"max_q_{side}_mvar"),
+        "cost_p": line.cost_p if side == "from" else None,
+    }
+    return DcTie(**shared_fields(line, DcLink) | end | own)
+
+
+def file_stems(names: Iterable[str]) -> list[str]:
+    """Names made safe for files: no path, no device, and distinct also where case is ignored."""
+    stems: dict[str, str] = {}
+    for name in names:
+        base = re.sub(r"[^\w-]+", "-", name)[:50].strip("-") or "region"
+        stem, copy = base, 1
+        while stem.casefold() in stems or _WINDOWS_DEVICE.fullmatch(stem):
+            copy += 1
+            stem = f"{base}-{copy}"
+        stems[stem.casefold()] = stem
+    return list(stems.values())
