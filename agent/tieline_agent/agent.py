@@ -15,9 +15,6 @@ from tieline_shared.options import Share
 from tieline_shared.wire.lifecycle import Finished, Open, RegionInfo
 from tieline_shared.wire.messages import PROTOCOL_VERSION, Reply, Request
 
-_working = threading.Lock()
-"""A process's sessions share cached kernels and solvers, so one of them works at a time."""
-
 
 @dataclass
 class _Run:
@@ -54,6 +51,7 @@ class RegionAgent:
         self._run_idle_seconds = run_idle_seconds
         self._runs: dict[str, _Run] = {}
         self._info: RegionInfo | None = None
+        self._stepping = threading.Lock()
         self._table = threading.Lock()  # its own, so that closing a run does not wait for a solve
 
     @property
@@ -76,7 +74,7 @@ class RegionAgent:
     def call(self, run_id: str, request: Request, attempt: int = 1) -> Reply:
         """Take the run's next step, or repeat the outcome of its last."""
         self.permit(type(request))
-        with _working:
+        with self._stepping:
             if isinstance(request, Open):
                 return self._open(run_id, request, attempt)
             run = self._find(run_id, attempt)

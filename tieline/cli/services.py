@@ -74,12 +74,18 @@ class CoordinatorFlags:
     """The coordinator's own settings."""
 
     agents: Annotated[
-        list[str] | None, _option("An agent. Give one per region.", None, "--agent", metavar="URL")
+        list[str] | None,
+        _option("An agent. Give one per region.", None, "--agent", metavar="[NAME=]URL"),
     ] = None
     data_dir: Annotated[File, _option("Keeps the runs and their results.")] = None
     agent_token_files: Annotated[
-        list[Path] | None,
-        _option("One for each --agent, in the same order.", _SECURITY, "--agent-token-file"),
+        list[str] | None,
+        _option(
+            "NAME=FILE or URL=FILE for an agent; or a FILE for each --agent, in the same order.",
+            _SECURITY,
+            "--agent-token-file",
+            metavar="[NAME=]FILE",
+        ),
     ] = None
     agent_ca_file: Annotated[File, _option("Vouches for the agents.", _SECURITY)] = None
     agent_cert_file: Annotated[File, _option("To present to the agents.", _SECURITY)] = None

@@ -1,7 +1,6 @@
 """Which bus belongs to which region."""
 
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from tieline.formats.tables.partition import read_partition
 from tieline.partition.automatic import automatic_parts
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.grid.region import Region
+from tieline_shared.names import natural_order
 
 Partition = dict[int, str]
 """The name of each bus's region, by bus id."""
@@ -89,8 +89,3 @@ def completed(grid: Region, regions: Mapping[int, str]) -> Partition:
                     partition.setdefault(near, partition[far])
     first = min(names, key=natural_order)
     return {bus.id: partition.get(bus.id, first) for bus in grid.buses}
-
-
-def natural_order(name: str) -> list[str]:
-    """A sort key that puts area-2 before area-10."""
-    return [re.sub(r"\d+", lambda digits: digits[0].zfill(20), name.casefold()), name]

@@ -11,6 +11,7 @@ from tieline_coordinator.methods.driver import drive
 from tieline_shared.errors import NumericalError, TielineError
 from tieline_shared.errors.refusals import attributed
 from tieline_shared.grid.region import Region
+from tieline_shared.names import natural_order
 from tieline_shared.options import RunOptions, Share
 from tieline_shared.results import Iteration, Result
 from tieline_shared.wire.lifecycle import RegionInfo
@@ -22,6 +23,8 @@ class LocalAgent:
 
     def __init__(self, agent: RegionAgent) -> None:
         self.agent = agent
+        self.name: str | None = agent.store.current.region.name
+        self.address = "this process"
 
     def describe(self) -> RegionInfo:
         """The region as it is now."""
@@ -41,7 +44,7 @@ class LocalLink:
 
     def __init__(self, agents: Sequence[LocalAgent], run_id: str) -> None:
         self.size = len(agents)
-        self._agents = agents
+        self._agents = sorted(agents, key=lambda agent: natural_order(agent.name or ""))
         self._run_id = run_id
 
     def exchange(self, requests: Sequence[Request]) -> list[Answer]:
@@ -51,7 +54,7 @@ class LocalLink:
             try:
                 answers.append(agent.call(self._run_id, request))
             except TielineError as error:
-                breakdowns.append(attributed(error, f"Region {agent.describe().name}"))
+                breakdowns.append(attributed(error, f"Region {agent.name}"))
                 if not isinstance(error, NumericalError):
                     raise breakdowns[-1] from error
         if breakdowns:

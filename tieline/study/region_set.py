@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from tieline.partition import natural_order
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.grid.region import Region
 from tieline_shared.grid.region_files import read_region
+from tieline_shared.names import natural_order
 
 
 def region_paths(folder: Path) -> list[Path]:

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from tieline.partition import natural_order
 from tieline_shared.grid.region import (
     AcLink,
     DcLine,
@@ -15,6 +14,7 @@ from tieline_shared.grid.region import (
     Tie,
     row_number,
 )
+from tieline_shared.names import natural_order
 
 _TABLES = ("buses", "generators", "branches", "dc_lines", "ties", "dc_ties")
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)

@@ -31,9 +31,9 @@ class CoordinatorService(Service):
         super().__init__(
             settings, sock, [Access(prefix, "operator", tokens) for prefix in ("/v1", "/metrics")]
         )
-        agents = connect(settings)
+        self._dialled = connect(settings)
         self._store = RunStore(settings.data_dir)
-        self._members = Members(agents, self._store)
+        self._members = Members(self._dialled, self._store)
         self._queue = RunQueue(settings, self._store, self._members, self.registry)
         self.app.include_router(
             operator_routes(self._store, self._queue, self._members, self.stopping)
@@ -52,7 +52,7 @@ class CoordinatorService(Service):
         self._queue.interrupt()
         if not self._queue.join(GRACE_SECONDS):
             return False
-        for agent in self._members.agents:
+        for agent in self._dialled:
             agent.disconnect()
         self._store.close()
         return True

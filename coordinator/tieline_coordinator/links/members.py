@@ -1,13 +1,14 @@
 """The coordinator's agents as a whole, outside any round trip."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from typing import Protocol, TypeVar
 
 from tieline_coordinator.consensus.boundary import match_ties
-from tieline_coordinator.links.dialled import DialledAgent
+from tieline_coordinator.links.protocols import Agent
 from tieline_shared.errors import InputError, TielineError
+from tieline_shared.names import natural_order
 from tieline_shared.results.runs import Regions, RegionStatus, TieStatus
 from tieline_shared.wire.lifecycle import RegionInfo
 
@@ -29,24 +30,24 @@ def in_background(work: Callable[..., T], *arguments: object) -> Future[T]:
     return outcome
 
 
-class NameStore(Protocol):
-    """Remembers which region answered at each URL."""
+class AddressBook(Protocol):
+    """Remembers where each region last answered."""
 
-    def agent_names(self) -> dict[str, str]: ...
+    def addresses(self) -> dict[str, str]: ...
 
-    def keep_agent_names(self, names: dict[str, str]) -> None: ...
+    def keep_addresses(self, addresses: dict[str, str]) -> None: ...
 
 
 class Members:
     """Knows each agent's region by name, also while the agent is down."""
 
-    def __init__(self, agents: list[DialledAgent], store: NameStore) -> None:
+    def __init__(self, agents: Sequence[Agent], store: AddressBook) -> None:
         self.agents = agents
         self._store = store
         self._survey: Future[Regions] | None = None
-        names = store.agent_names()
+        names = {address: name for name, address in store.addresses().items()}
         for agent in agents:
-            agent.name = names.get(agent.url)
+            agent.name = agent.name or names.get(agent.address)
 
     def survey(self) -> Future[Regions]:
         """Ask every agent now. Callers that come meanwhile share the answer."""
@@ -56,7 +57,7 @@ class Members:
 
     def keep_names(self) -> None:
         """Store the names that the agents have given."""
-        self._store.keep_agent_names({a.url: a.name for a in self.agents if a.name})
+        self._store.keep_addresses({a.name: a.address for a in self.agents if a.name})
 
     def close_run(self, run_id: str) -> list[Future[None]]:
         """An agent that misses this drops the run later by itself."""
@@ -70,14 +71,18 @@ class Members:
                 info = call.result()
             except TielineError as error:
                 regions.append(
-                    RegionStatus(url=agent.url, healthy=False, message=str(error), name=agent.name)
+                    RegionStatus(
+                        url=agent.address, healthy=False, message=str(error), name=agent.name
+                    )
                 )
                 continue
             infos.append(info)
             told = info.model_dump(include={"name", "share", "data_version", "buses"})
             ties = [tie.name for tie in info.ties]
-            regions.append(RegionStatus(url=agent.url, healthy=True, ties=ties, **told))
+            regions.append(RegionStatus(url=agent.address, healthy=True, ties=ties, **told))
         self.keep_names()
+        infos.sort(key=lambda info: natural_order(info.name))
+        regions.sort(key=lambda r: (r.name is None, natural_order(r.name or ""), r.url))
         faults = _tie_faults(infos) if len(infos) == len(regions) else []
         return Regions(regions=regions, ties=_ties(infos), faults=faults)
 

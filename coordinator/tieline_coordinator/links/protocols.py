@@ -15,16 +15,27 @@ class Answer:
     reply: Reply
     bytes_down: int = 0
     bytes_up: int = 0
+    encoded: tuple[str, bytes] | None = None
+    """The media type and body that it came in, which spare the journal encoding it."""
+
+
+class StillWorking(Exception):
+    """The agent is alive and has the step. Sending it again waits some more."""
 
 
 class Agent(Protocol):
-    """One region's agent, over HTTP or in this process. Errors are `TielineError`s in both."""
+    """One region's agent, however it is reached. Errors are `TielineError`s."""
+
+    name: str | None
+    """Its region, as far as is known without asking."""
+    address: str
+    """Where it is, for messages."""
 
     def describe(self) -> RegionInfo:
         """The region as it is now."""
 
-    def call(self, run_id: str, request: Request) -> Answer:
-        """Take one step of a run."""
+    def call(self, run_id: str, request: Request, attempt: int = 1) -> Answer:
+        """Take one step of a run. A long one may raise `StillWorking` meanwhile."""
 
     def close(self, run_id: str) -> None:
         """Free a run's working state. Its result stays."""
@@ -38,7 +49,7 @@ class Link(Protocol):
         """The number of agents."""
 
     def exchange(self, requests: Sequence[Request]) -> list[Answer]:
-        """One round trip: a request for each agent, always in the same order of agents.
+        """One round trip: a request for each agent, in the natural order of the regions' names.
 
         If an agent raises `NumericalError`, the step still counts as taken by all, and the run
         may go on with the next number.

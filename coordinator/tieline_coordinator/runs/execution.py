@@ -1,11 +1,11 @@
 """One run, from where its journal ends to its result."""
 
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import closing
 from pathlib import Path
 
-from tieline_coordinator.links.members import Members
+from tieline_coordinator.links.protocols import Agent
 from tieline_coordinator.methods.driver import drive
 from tieline_coordinator.runs.journal import Diverged, Journal
 from tieline_coordinator.runs.journaled_link import JournaledLink
@@ -21,9 +21,6 @@ from tieline_shared.serving.logs import log
 MAX_ATTEMPTS = 10
 MAX_CRASHES = 10
 """A run that takes the coordinator down with it must not do so for ever."""
-
-_computing = threading.Lock()
-"""Runs overlap their waits and take turns to compute, as the solvers are not thread-safe."""
 
 
 class Interrupted(Exception):
@@ -49,15 +46,6 @@ def ended_by(error: TielineError, run: Run, history: list[Iteration]) -> Result:
     )
 
 
-@contextmanager
-def _letting_others_compute() -> Iterator[None]:
-    _computing.release()
-    try:
-        yield
-    finally:
-        _computing.acquire()
-
-
 class Execution:
     """`count` is told the kind of each fault that the run meets."""
 
@@ -66,14 +54,14 @@ class Execution:
         claim: Claim,
         settings: CoordinatorSettings,
         store: RunStore,
-        members: Members,
+        agents: Sequence[Agent],
         count: Callable[[str], object],
     ) -> None:
         self.run = claim.run
         self._claim = claim
         self._settings = settings
         self._store = store
-        self._members = members
+        self._agents = agents
         self._count = count
         self._link: JournaledLink | None = None
         self._abort: Exception | None = None
@@ -136,10 +124,8 @@ class Execution:
         attempt = Attempt(run_id, number, self._settings, self._notify, threading.Event())
         path = journal_dir(self._settings) / f"{run_id}.{number}.sqlite"
         with closing(Journal(path)) as journal:
-            self._link = JournaledLink(
-                self._members.agents, attempt, journal, _letting_others_compute
-            )
-            with closing(self._link) as link, _computing:
+            self._link = JournaledLink(self._agents, attempt, journal)
+            with closing(self._link) as link:
                 if self._abort:
                     raise self._abort
                 result = drive(

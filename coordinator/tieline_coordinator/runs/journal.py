@@ -5,10 +5,22 @@ Methods are deterministic, so feeding one these outcomes again brings it back to
 
 import sqlite3
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+FORMAT_VERSION = 2
+"""Of the file. A journal of another is not migrated: its run starts afresh."""
+_SCHEMA = f"""
+    BEGIN;
+    CREATE TABLE entries (
+        step INTEGER, region TEXT, request_digest BLOB, breakdown TEXT,
+        media_type TEXT, bytes_down INTEGER, bytes_up INTEGER, body BLOB,
+        PRIMARY KEY (step, region));
+    PRAGMA user_version = {FORMAT_VERSION};
+    COMMIT
+"""
 
 
 class Diverged(Exception):
@@ -33,8 +45,7 @@ class Journal:
 
     Replies can add up to hundreds of megabytes, so they are written once, with a rollback journal
     and not a WAL, and never synced. That survives SIGKILL. A power cut may damage the file, which
-    costs the run its progress and nothing else. The format needs no version: the digests cover
-    Tieline's, so another release starts afresh.
+    costs the run its progress and nothing else.
     """
 
     def __init__(self, path: Path) -> None:
@@ -47,31 +58,31 @@ class Journal:
             self._db.executescript(
                 """
                 PRAGMA page_size = 16384; PRAGMA synchronous = OFF;
-                PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = PERSIST;
-                CREATE TABLE IF NOT EXISTS entries (
-                    step INTEGER, agent INTEGER, request_digest BLOB, breakdown TEXT,
-                    media_type TEXT, bytes_down INTEGER, bytes_up INTEGER, body BLOB,
-                    PRIMARY KEY (step, agent))
+                PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = PERSIST
                 """
             )
+            if not self._select("SELECT 1 FROM sqlite_master"):
+                self._db.executescript(_SCHEMA)
         except sqlite3.DatabaseError as error:
             raise Diverged(f"its journal cannot be read ({error})") from None
+        if self._select("PRAGMA user_version") != [(FORMAT_VERSION,)]:
+            raise Diverged("its journal is from another release")
         return int(self._select("SELECT coalesce(max(step) + 1, 0) FROM entries")[0][0])
 
-    def append(self, step: int, entries: Sequence[Entry]) -> None:
+    def append(self, step: int, entries: Mapping[str, Entry]) -> None:
         """Record a whole round trip."""
-        rows = [(step, agent, *vars(entry).values()) for agent, entry in enumerate(entries)]
+        rows = [(step, name, *vars(entry).values()) for name, entry in entries.items()]
         with self._lock, self._db:
             self._db.executemany("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
 
-    def read(self, step: int) -> list[Entry]:
-        """A round trip, in the order of the agents."""
-        rows = self._select("SELECT * FROM entries WHERE step = ? ORDER BY agent", step)
-        return [Entry(*row[2:]) for row in rows]
+    def read(self, step: int) -> dict[str, Entry]:
+        """A round trip, by region."""
+        rows = self._select("SELECT * FROM entries WHERE step = ?", step)
+        return {row[1]: Entry(*row[2:]) for row in rows}
 
-    def entry(self, step: int, agent: int) -> Entry:
+    def entry(self, step: int, region: str) -> Entry:
         """One agent's part of a recorded round trip."""
-        (row,) = self._select("SELECT * FROM entries WHERE step = ? AND agent = ?", step, agent)
+        (row,) = self._select("SELECT * FROM entries WHERE step = ? AND region = ?", step, region)
         return Entry(*row[2:])
 
     def close(self) -> None:
@@ -79,7 +90,7 @@ class Journal:
         with self._lock:
             self._db.close()
 
-    def _select(self, query: str, *values: int) -> list[Any]:
+    def _select(self, query: str, *values: object) -> list[Any]:
         try:
             with self._lock:
                 return self._db.execute(query, values).fetchall()

@@ -134,7 +134,7 @@ class RunQueue:
             while not self._stopping:
                 if claim := self._store.claim(self._active):
                     execution = self._active[claim.run.id] = Execution(
-                        claim, self._settings, self._store, self._members, self._count_fault
+                        claim, self._settings, self._store, self._members.agents, self._count_fault
                     )
                     return execution
                 self._changed.wait()

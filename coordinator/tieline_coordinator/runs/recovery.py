@@ -7,14 +7,16 @@ requests again, and must answer them as it did before.
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import tenacity
 from pydantic import BaseModel
 
-from tieline_coordinator.links.dialled import DialledAgent, HttpAnswer, StillWorking
-from tieline_coordinator.runs.journal import Diverged, Entry
+from tieline_coordinator.links.protocols import Agent, Answer, StillWorking
+from tieline_coordinator.runs.journal import Diverged, Journal
 from tieline_coordinator.settings import CoordinatorSettings
 from tieline_shared.errors import InputError, NumericalError, RunCancelledError, UnreachableError
 from tieline_shared.errors.refusals import NotFoundError, StepOrderError
@@ -28,6 +30,8 @@ REPLAY_TOLERANCE = 1e-6
 """Relative: a replay may differ by rounding, as on another processor."""
 
 _BACKOFF = tenacity.wait_random_exponential(multiplier=0.05, max=2)
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -44,26 +48,40 @@ class Attempt:
 
 
 class RecoveringAgent:
-    """Used by one thread at a time. `recorded` gives this agent's outcome of an earlier step."""
+    """Used by one thread at a time. It begins with step 0, or else with `identify`."""
 
-    def __init__(
-        self, agent: DialledAgent, attempt: Attempt, recorded: Callable[[int], Entry]
-    ) -> None:
-        self.agent = agent
+    def __init__(self, agent: Agent, attempt: Attempt, journal: Journal) -> None:
+        self.name = agent.name or ""
+        """The region that it stands for in this run, once the agent has said so."""
+        self._agent = agent
         self._attempt = attempt
-        self._recorded = recorded
+        self._journal = journal
         self._sent: list[Request] = []
         self._in_doubt = False
         """Whether the agent may not be where the run is."""
+
+    def __str__(self) -> str:
+        who = f"Region {self.name}" if self.name else "The agent"
+        return f"{who} at {self._agent.address}"
+
+    def identify(self) -> None:
+        """Learn the agent's name, since agents may have moved while the coordinator was down."""
+        self.name = self._until_heard(self._agent.describe).name
 
     def skip(self, request: Request) -> None:
         """Note a step that was taken before the coordinator restarted."""
         self._sent.append(request)
         self._in_doubt = True
 
-    def take(self, request: Request) -> HttpAnswer:
+    def take(self, request: Request) -> Answer:
         """The answer to the run's next step."""
         self._sent.append(request)
+        answer = self._take(request)
+        if isinstance(answer.reply, RegionInfo):
+            self.name = answer.reply.name
+        return answer
+
+    def _take(self, request: Request) -> Answer:
         for _ in range(MAX_REBUILDS):
             try:
                 if self._in_doubt:
@@ -72,8 +90,8 @@ class RecoveringAgent:
                 return self._send(request)
             except StepOrderError as error:
                 if error.expected_step > request.step:
-                    raise Diverged(f"{self.agent} is ahead of its journal") from None
-                self._attempt.notify("rebuild", f"{self.agent} lost the run; rebuilding it there.")
+                    raise Diverged(f"{self} is ahead of its journal") from None
+                self._attempt.notify("rebuild", f"{self} lost the run; rebuilding it there.")
                 self._in_doubt = True
         raise UnreachableError(f"It lost the run {MAX_REBUILDS} times at step {request.step}.")
 
@@ -93,24 +111,22 @@ class RecoveringAgent:
                 step = error.expected_step
 
     def _reopen(self) -> None:
-        entry = self._recorded(0)
+        entry = self._journal.entry(0, self.name)
         first = decode(RegionInfo, entry.body, entry.media_type)
-        self.agent.name = first.name
         try:
             now = self._send(Open(data_version=first.data_version)).reply
         except NotFoundError:
             now = None
-        self.agent.name = first.name
         if not isinstance(now, RegionInfo) or now.fingerprint != first.fingerprint:
             raise InputError(
                 "It came back with different data: it no longer has version "
                 f"{first.data_version} as this run began with it. Submit a new run."
             )
         if now.share != first.share:
-            raise Diverged(f"{self.agent} now has sharing mode {now.share}")
+            raise Diverged(f"{self} now has sharing mode {now.share}")
 
     def _repeat(self, step: int) -> None:
-        request, entry = self._sent[step], self._recorded(step)
+        request, entry = self._sent[step], self._journal.entry(step, self.name)
         try:
             answer = self._send(request)
         except NumericalError:
@@ -120,31 +136,39 @@ class RecoveringAgent:
                 answer.reply, decode(request.reply, entry.body, entry.media_type)
             )
         if not same:
-            raise Diverged(f"{self.agent} answered step {step} differently the second time")
+            raise Diverged(f"{self} answered step {step} differently the second time")
 
-    def _send(self, request: Request) -> HttpAnswer:
-        limit = self._attempt.settings.step_deadline_seconds
+    def _send(self, request: Request) -> Answer:
+        attempt = self._attempt
+        limit = attempt.settings.step_deadline_seconds
         give_up_at = time.monotonic() + limit
-        while time.monotonic() < give_up_at:
-            try:
-                return self._send_until_heard(request)
-            except StillWorking:
-                continue
-        raise UnreachableError(f"It has not finished step {request.step} after {limit:g} s.")
 
-    def _send_until_heard(self, request: Request) -> HttpAnswer:
+        def call() -> Answer | None:
+            if time.monotonic() > give_up_at:
+                return None
+            return self._agent.call(attempt.run_id, request, attempt.number)
+
+        while True:
+            with suppress(StillWorking):
+                if answer := self._until_heard(call):
+                    return answer
+                raise UnreachableError(
+                    f"It has not finished step {request.step} after {limit:g} s."
+                )
+
+    def _until_heard(self, call: Callable[[], T]) -> T:
         attempt = self._attempt
         deadline = attempt.settings.agent_deadline_seconds
 
-        def send() -> HttpAnswer:
+        def send() -> T:
             if attempt.over.is_set():
                 raise RunCancelledError("The run is over.")
-            return self.agent.call(attempt.run_id, request, attempt.number, poll=True)
+            return call()
 
         try:
             return send()
         except UnreachableError as error:
-            attempt.notify("retry", f"{self.agent} is out of reach ({error}); retrying.")
+            attempt.notify("retry", f"{self} is out of reach ({error}); retrying.")
 
         def pause(seconds: float) -> None:
             attempt.over.wait(seconds)

@@ -30,6 +30,11 @@ MIGRATIONS = (
     CREATE TABLE results (run_id TEXT PRIMARY KEY, result BLOB NOT NULL);
     CREATE TABLE agents (url TEXT PRIMARY KEY, name TEXT NOT NULL)
     """,
+    """
+    CREATE TABLE members (name TEXT PRIMARY KEY, address TEXT NOT NULL);
+    REPLACE INTO members SELECT name, url FROM agents ORDER BY rowid;
+    DROP TABLE agents
+    """,
 )
 _OPEN = "status IN ('queued', 'running')"
 _EVENTS_AT_ONCE = 1000
@@ -226,15 +231,16 @@ class RunStore:
             for table, column in (("runs", "id"), ("events", "run_id"), ("results", "run_id")):
                 db.execute(f"DELETE FROM {table} WHERE {column} = ?", (run_id,))
 
-    def agent_names(self) -> dict[str, str]:
-        """The region last seen at each URL, to name one that is down."""
-        return dict(self._db.rows("SELECT url, name FROM agents"))
+    def addresses(self) -> dict[str, str]:
+        """Where each region last answered, to name an agent that is down."""
+        return dict(self._db.rows("SELECT name, address FROM members"))
 
-    def keep_agent_names(self, names: dict[str, str]) -> None:
-        """See `agent_names`."""
-        if not names.items() <= self.agent_names().items():
+    def keep_addresses(self, addresses: dict[str, str]) -> None:
+        """See `addresses`. A region takes the place of the one that was at its address."""
+        if not addresses.items() <= self.addresses().items():
             with self._db.transaction(durable=False) as db:
-                db.executemany("REPLACE INTO agents VALUES (?, ?)", names.items())
+                db.executemany("DELETE FROM members WHERE address = ?", zip(addresses.values()))
+                db.executemany("REPLACE INTO members VALUES (?, ?)", addresses.items())
 
     def close(self) -> None:
         """Release the data directory."""

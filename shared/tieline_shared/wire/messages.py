@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field
 
 from tieline_shared.schema import Input, Output
 
-PROTOCOL_VERSION = 1
+PROTOCOL_VERSION = 2
 
 _SCALARS = frozenset({float, int, bool, str, type(None)})
 

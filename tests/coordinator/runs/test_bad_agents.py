@@ -85,8 +85,8 @@ def test_each_array_of_each_reply_too_short(stack, method):
 
 def test_another_protocol_version(stack):
     stack.client.get("/v1/regions")
-    at_step(stack.proxies[1], 0, altered(lambda r: r.update(protocol_version=2, ties="new")))
-    assert_blamed(stack.solve(), "protocol", "protocol version 2")
+    at_step(stack.proxies[1], 0, altered(lambda r: r.update(protocol_version=1, ties="new")))
+    assert_blamed(stack.solve(), "protocol", "protocol version 1")
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import signal
+import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -45,8 +46,8 @@ def stack(processes):
     services = [*processes.agents, processes.coordinator]
     settings = [service.settings for service in services]
     yield processes
-    for proxy in processes.proxies:
-        proxy.rule = Call.forward
+    for proxy, agent in zip(processes.proxies, processes.agents, strict=True):
+        proxy.rule, proxy.target = Call.forward, agent.url
     for service, original in zip(services, settings, strict=True):
         if service.settings != original:
             service.restart(**dict(original))
@@ -153,6 +154,24 @@ def test_a_stopped_coordinator_resumes_where_it_was(stack, method, how):
     until(lambda: not any((stack.coordinator.settings.data_dir / "journals").iterdir()))
 
 
+@pytest.mark.parametrize("change", ["reordered", "moved and named", "swapped"])
+def test_a_run_resumes_wherever_its_agents_are_now(stack, change):
+    with Gate(stack.proxies[0], MIDWAY) as gate:
+        run_id = stack.submit(method="condensed")
+        gate.wait()
+        stack.coordinator.stop()
+    first, second = stack.proxies
+    agents = [second.url, first.url]
+    if change == "moved and named":
+        agents[0] = f"{halves()[1].name}={stack.agents[1].url}"
+    if change == "swapped":
+        first.target, second.target = second.target, first.target
+    steps = steps_seen(first)
+    stack.coordinator.restart(agents=agents)
+    assert "afresh" not in assert_undisturbed(stack, run_id, "condensed")
+    assert not set(steps) & set(range(2, MIDWAY))
+
+
 @both_methods
 def test_running_and_queued_runs_survive_the_death_of_everything(stack, method):
     with Gate(stack.proxies[0], MIDWAY) as gate:
@@ -172,21 +191,22 @@ def test_concurrent_runs_do_not_mix(stack):
         assert_undisturbed(stack, run_id, method)
 
 
-@pytest.mark.parametrize("damage", ["other agents", "garbage", "lost"])
+@pytest.mark.parametrize("damage", ["another format", "garbage", "lost"])
 def test_a_journal_that_does_not_fit_means_a_fresh_start(stack, damage):
     with Gate(stack.proxies[0], MIDWAY) as gate:
         run_id = stack.submit(method="condensed")
         gate.wait()
         stack.coordinator.stop()
-    journals, changes = stack.coordinator.settings.data_dir / "journals", {}
-    if damage == "other agents":
-        changes = {"agents": tuple(agent.url for agent in stack.agents)}
+    journals = stack.coordinator.settings.data_dir / "journals"
+    if damage == "another format":
+        with closing(sqlite3.connect(journals / f"{run_id}.1.sqlite")) as journal:
+            journal.execute("PRAGMA user_version = 0")
     else:
         shutil.rmtree(journals)
         journals.mkdir()
     if damage == "garbage":
         (journals / f"{run_id}.1.sqlite").write_bytes(b"garbage" * 1000)
-    stack.coordinator.restart(**changes)
+    stack.coordinator.restart()
     assert "afresh" in assert_undisturbed(stack, run_id, "condensed")
 
 
