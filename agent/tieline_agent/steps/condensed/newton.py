@@ -82,9 +82,12 @@ class NewtonSystem:
     def __init__(self, model: Model, fixed: Ints) -> None:
         self._model = model
         derived = model.equations.layout.derived
-        if derived.get("fixed") != fixed.tobytes():
-            derived["plan"], derived["fixed"] = Plan(model, fixed), fixed.tobytes()
-        self.plan: Plan = derived["plan"]
+        # Read once and stored as one, since threads share a layout.
+        key, plan = derived.get("plan", (None, None))
+        if key != fixed.tobytes():
+            plan = Plan(model, fixed)
+            derived["plan"] = fixed.tobytes(), plan
+        self.plan: Plan = plan
         self._factor = Factor(self.plan.interior, self.plan.coupling)
 
     def assemble(self, point: Point, stiffness: Floats, regularisation: Regularisation) -> None:
