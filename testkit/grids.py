@@ -5,14 +5,14 @@ import numpy as np
 from tieline.solving.in_process import LocalAgent, LocalLink, solve_in_process
 from tieline_agent.agent import RegionAgent
 from tieline_agent.model.network import Network
-from tieline_agent.model.opf import Model
+from tieline_agent.model.opf import BlockKey, Model
 from tieline_shared.grid.region import Branch, Bus, Generator, PolynomialCost, Region
 from tieline_shared.options import RunOptions
 from tieline_shared.wire.setup import Prepare
 
 
 def model_of(region, **settings):
-    return Model(Network(region, 100.0), Prepare(**{"cost_scale": 0.02, **settings}))
+    return Model({BlockKey(): Network(region, 100.0)}, Prepare(**{"cost_scale": 0.02, **settings}))
 
 
 def solved(regions, method="auto", **options):

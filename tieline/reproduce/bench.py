@@ -57,9 +57,10 @@ def bus_variables(points: Sequence[Point]) -> Floats:
     """
     parts = []
     for point in points:
-        model, network, x = point.model, point.model.network, point.x
-        parts += [x[model.va], x[model.vm]]
-        for generated, taken_in in ((model.pg, model.p_tie), (model.qg, model.q_tie)):
+        block, x = point.model.snapshot, point.x
+        network, dispatch, ties = block.network, block.dispatch, block.ties
+        parts += [x[block.nodes.va], x[block.nodes.vm]]
+        for generated, taken_in in ((dispatch.p, ties.p), (dispatch.q, ties.q)):
             at_buses = add_up(network.generators.node, x[generated], network.bus_count)
             parts.append(np.r_[at_buses, x[taken_in]] * network.base_mva / 100)
     return np.concatenate(parts)

@@ -84,6 +84,7 @@ def solve(
             result = _solve_over_http(launcher, study, options, share, on_iteration)
         else:
             result = _solve_here(study, options, share, on_iteration)
+    result.notes = list(study.notes)  # the agents' notes are among them
     if out is not None:
         save(result, study, Path(out))
     return result

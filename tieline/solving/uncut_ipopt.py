@@ -14,7 +14,7 @@ from tieline_coordinator.methods.context import Origin, RunContext, Verdict
 from tieline_coordinator.methods.driver import drive
 from tieline_shared.errors import InputError
 from tieline_shared.grid.region import Region
-from tieline_shared.grid.topology import islands
+from tieline_shared.grid.topology import island_references
 from tieline_shared.linalg.arrays import Floats
 from tieline_shared.linalg.ipopt import Ipopt, Solution, warm_start
 from tieline_shared.options import RunOptions
@@ -85,9 +85,7 @@ class _WholeGrid:
 
 def _anchored(grid: Region) -> Region:
     """The grid with an angle fixed in every island. IPOPT can lose its way where none is."""
-    references = {bus.id for bus in grid.buses if bus.reference_va_degree is not None}
-    members = ([bus for _, bus in island] for island in islands([grid]))
-    anchors = {buses[0] for buses in members if references.isdisjoint(buses)}
+    anchors = {island[0][1] for island, references in island_references([grid]) if not references}
     buses = tuple(
         bus.model_copy(update={"reference_va_degree": 0.0}) if bus.id in anchors else bus
         for bus in grid.buses

@@ -1,15 +1,18 @@
 """Joining regions into one grid, for the central solve, and naming its results in their terms."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from tieline.study.split import shared_fields
 from tieline_coordinator.methods.explanations import infeasible_message
+from tieline_shared.grid.checks import BUS_FIELDS
 from tieline_shared.grid.costs import cost_sum
+from tieline_shared.grid.names import element_name, equipment_id
 from tieline_shared.grid.region import (
     FORMAT_VERSION,
+    GRID_TABLES,
+    TIE_TABLES,
     AcLink,
     Branch,
     DcLine,
@@ -22,8 +25,8 @@ from tieline_shared.grid.region import (
 )
 from tieline_shared.results import BindingLimit, RegionSummary, Result, TieResult, Violation
 
-GRID_TABLES = ("buses", "generators", "branches", "dc_lines")
-_ELEMENT_TABLES = {"generator": "generators", "branch": "branches", "DC line": "dc_lines"}
+BUS_NUMBERS = BUS_FIELDS | {"buses": ("id",)}
+"""The fields that hold the number of a bus, by table."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,13 @@ class Origin:
 
     region: str
     row: int
+    item: Any
     tie: str | None = None
+
+    @property
+    def id(self) -> str:
+        """As the region's own results have it."""
+        return equipment_id(self.item, self.row)
 
 
 @dataclass(frozen=True)
@@ -52,8 +61,13 @@ class Merged:
             table: [self._entry(table, entry) for entry in getattr(result, table)]
             for table in GRID_TABLES
         }
-        update["binding_limits"] = [self._finding(limit) for limit in result.binding_limits]
-        update["violations"] = [self._finding(violation) for violation in result.violations]
+        by_id = {
+            str(entry.id): origin
+            for table in GRID_TABLES
+            for entry, origin in zip(getattr(result, table), self.origins[table], strict=False)
+        }
+        for table in ("binding_limits", "violations"):
+            update[table] = [_finding(found, by_id[found.id]) for found in getattr(result, table)]
         update["ties"] = self._ties(result)
         update["regions"] = self._summaries(result, update["ties"])
         result = result.model_copy(update=update)
@@ -63,25 +77,9 @@ class Merged:
 
     def _entry(self, table: str, entry: Any) -> Any:
         origin = self.origins[table][entry.row - 1]
-        update: dict[str, Any] = {"region": origin.region, "row": origin.row}
-        for field in ("id", "bus", "from_bus", "to_bus"):
-            if hasattr(entry, field):
-                update[field] = self.own_ids[getattr(entry, field)]
+        update: dict[str, Any] = {"region": origin.region, "row": origin.row, "id": origin.id}
+        update |= {field: self.own_ids[getattr(entry, field)] for field in BUS_NUMBERS[table]}
         return entry.model_copy(update=update | ({"tie": origin.tie} if origin.tie else {}))
-
-    def _finding(self, finding: BindingLimit | Violation) -> BindingLimit | Violation:
-        """Elements read `bus 6`, `generator 2 (bus 5)`, `branch 9 (3-6)` or `DC line 1 (2-8)`."""
-        parts = re.fullmatch(r"(bus|generator|branch|DC line) (\d+)(.*)", finding.element)
-        if parts is None:
-            return finding
-        kind, number = parts[1], int(parts[2])
-        origin = self.origins[_ELEMENT_TABLES.get(kind, "buses")][number - 1]
-        buses = re.sub(r"\d+", lambda bus: str(self.own_ids[int(bus[0])]), parts[3])
-        element = f"{kind} {self.own_ids[number] if kind == 'bus' else origin.row}{buses}"
-        update = {"region": origin.region, "tie": origin.tie}
-        return finding.model_copy(
-            update=update | {"element": f"tie {origin.tie}" if origin.tie else element}
-        )
 
     def _ties(self, result: Result) -> list[TieResult]:
         """An uncut tie has no midpoint, so its price is the mean of its ends'."""
@@ -102,38 +100,41 @@ class Merged:
 
     def _summaries(self, result: Result, ties: list[TieResult]) -> list[RegionSummary]:
         summaries = [
-            whole.model_copy(update={"name": region.name, "cost": None})
+            whole.model_copy(update={"name": region.name, "cost": None, "losses_mw": None})
             for whole in result.regions[:1]
             for region in self.regions
         ]
-        costs = self._costs(result, ties) if result.buses else {}
+        losses = self._losses(result) if result.buses else {}
+        costs = self._costs(result) if result.objective_kind == "cost" and result.buses else losses
         for summary in summaries if result.buses else ():
             ends = [(t.p_from_mw, t.q_from_mvar) for t in ties if t.from_region == summary.name]
             ends += [(t.p_to_mw, t.q_to_mvar) for t in ties if t.to_region == summary.name]
             summary.net_export_mw = sum(p for p, _ in ends)
             summary.net_export_mvar = sum(q for _, q in ends)
-            summary.cost = None if result.objective is None else costs[summary.name]
+            if result.objective is not None:
+                summary.cost, summary.losses_mw = costs[summary.name], losses[summary.name]
         return summaries
 
-    def _costs(self, result: Result, ties: list[TieResult]) -> dict[str, float]:
-        """Each region's costs, or its own losses plus half of its ties'."""
+    def _losses(self, result: Result) -> dict[str, float]:
+        """Each region's own losses, plus half of its ties'."""
+        losses = dict.fromkeys((region.name for region in self.regions), 0.0)
+        owners = [origin.region for origin in self.origins["buses"]]
+        for bus, entry, owner in zip(self.grid.buses, result.buses, owners, strict=True):
+            losses[owner] += bus.branch_loss_p_mw * entry.vm_pu**2
+        for link in (*result.branches, *result.dc_lines):
+            for end in (link.from_bus, link.to_bus):
+                losses[owners[end - 1]] += (link.p_from_mw + link.p_to_mw) / 2
+        return losses
+
+    def _costs(self, result: Result) -> dict[str, float]:
+        """What each region pays for its generators and DC links."""
         costs = dict.fromkeys((region.name for region in self.regions), 0.0)
         live = {bus.id for bus in self.grid.buses if bus.in_service}
-        losses = result.objective_kind == "losses"
-        for bus, origin in zip(self.grid.buses, self.origins["buses"], strict=True):
-            costs[origin.region] -= bus.load_p_mw if losses and bus.in_service else 0.0
         for entry in result.generators:
             unit = self.grid.generators[entry.row - 1]
             if unit.in_service and unit.bus in live:
                 cost = cost_at(unit.cost_p, entry.p_mw) + cost_at(unit.cost_q, entry.q_mvar)
-                owner = self.origins["generators"][entry.row - 1].region
-                costs[owner] += entry.p_mw if losses else cost
-        if losses:
-            for tie in ties:
-                carried = (tie.p_from_mw - tie.p_to_mw) / 2
-                costs[tie.from_region] -= carried
-                costs[tie.to_region] += carried
-            return costs
+                costs[self.origins["generators"][entry.row - 1].region] += cost
         for flow, line, origin in zip(
             result.dc_lines, self.grid.dc_lines, self.origins["dc_lines"], strict=True
         ):
@@ -149,6 +150,11 @@ class Merged:
         return costs
 
 
+def _finding(finding: BindingLimit | Violation, origin: Origin) -> BindingLimit | Violation:
+    place = {"region": origin.region, "id": origin.id, "tie": origin.tie}
+    return finding.model_copy(update=place | {"element": element_name(origin.item, origin.row)})
+
+
 def merge_regions(regions: Sequence[Region], name: str) -> Merged:
     """Join regions whose ties match."""
     base_mva = max(region.base_mva for region in regions)
@@ -157,7 +163,7 @@ def merge_regions(regions: Sequence[Region], name: str) -> Merged:
     live = {ids[owner, bus.id] for owner, bus in buses if bus.in_service}
     ends: dict[str, dict[str, tuple[Region, Any, int]]] = {}
     for region in regions:
-        for table in ("ties", "dc_ties"):
+        for table in TIE_TABLES:
             for index, end in enumerate(getattr(region, table)):
                 ends.setdefault(end.name, {})[end.side] = region, end, row_number(end, index)
     tables: dict[str, list[Any]] = {table: [] for table in GRID_TABLES}
@@ -167,22 +173,37 @@ def merge_regions(regions: Sequence[Region], name: str) -> Merged:
         if table == "branches":
             update |= {"r_pu": item.r_pu * scale, "x_pu": item.x_pu * scale}
             update |= {"b_pu": item.b_pu / scale}
-        tables[table].append(item.model_copy(update=update | {"row": len(tables[table]) + 1}))
+        # The regions' own ids may repeat, so the grid has those that follow from its rows.
+        update = {"id": None, "row": len(tables[table]) + 1} | update
+        tables[table].append(item.model_copy(update=update))
         origins[table].append(origin)
 
     for region in regions:
         scale = base_mva / region.base_mva
         for table in GRID_TABLES:
             for index, item in enumerate(getattr(region, table)):
-                fields = [f for f in ("id", "bus", "from_bus", "to_bus") if f in item.__dict__]
-                numbers = {field: ids[region.name, getattr(item, field)] for field in fields}
-                add(table, item, Origin(region.name, row_number(item, index)), scale, **numbers)
+                numbers = {
+                    field: ids[region.name, getattr(item, field)] for field in BUS_NUMBERS[table]
+                }
+                add(
+                    table,
+                    item,
+                    Origin(region.name, row_number(item, index), item),
+                    scale,
+                    **numbers,
+                )
     for tie, sides in ends.items():
         (region, near, row), (other, far, _) = sides["from"], sides["to"]
         link = _link(near, ids[region.name, near.bus], far, ids[other.name, far.bus])
         table = "branches" if isinstance(link, Branch) else "dc_lines"
         on = near.in_service and link.from_bus in live
-        add(table, link, Origin(region.name, row, tie), base_mva / region.base_mva, in_service=on)
+        add(
+            table,
+            link,
+            Origin(region.name, row, near, tie),
+            base_mva / region.base_mva,
+            in_service=on,
+        )
     grid = Region(format_version=FORMAT_VERSION, name=name, base_mva=base_mva, **tables)
     return Merged(grid, regions, origins, {number: own for (_, own), number in ids.items()})
 

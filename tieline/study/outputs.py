@@ -8,10 +8,11 @@ from tieline.formats.matpower.columns import Matrices
 from tieline.formats.matpower.from_grid import grid_matrices, inexact_generators
 from tieline.formats.matpower.m_writer import case_text
 from tieline.formats.matpower.solved_case import number_from_one, solved_matrices
-from tieline.study.merge import GRID_TABLES, Merged
+from tieline.study.merge import Merged
 from tieline.study.sources import CaseStudy, RegionsStudy, Study
 from tieline_coordinator.web.report import render_report
 from tieline_shared.errors import InputError, listed
+from tieline_shared.grid.region import GRID_TABLES
 from tieline_shared.results import Result
 from tieline_shared.results.csv_tables import TABLES, table_csv
 from tieline_shared.storage.text_files import write_text

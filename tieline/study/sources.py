@@ -9,7 +9,7 @@ from typing import Any
 
 from tieline.bundled import bundled_path, locate
 from tieline.formats import Case, CaseError, load_case
-from tieline.formats.notes import cost_notes, encoding_notes, reference_notes
+from tieline.formats.notes import encoding_notes
 from tieline.formats.pandapower.json_file import is_network
 from tieline.formats.tables.partition import read_partition
 from tieline.partition import (
@@ -25,6 +25,7 @@ from tieline.study.merge import Merged, merge_regions
 from tieline.study.region_set import faults_of, read_regions, region_paths
 from tieline.study.split import split_grid
 from tieline_shared.errors import Fault, InputError
+from tieline_shared.grid.notes import equipment_notes, reference_notes
 from tieline_shared.grid.region import Region
 from tieline_shared.grid.region_files import read_json
 from tieline_shared.options import Objective
@@ -178,7 +179,7 @@ def _regions_study(name: str, paths: list[Path], objective: Objective) -> Region
     regions = read_regions(paths)
     if faults := _cost_faults(regions, objective):
         raise InputError(f"{name} cannot be solved:", faults)
-    notes = [f"{region.name}: {note}" for region in regions for note in cost_notes(region)]
+    notes = [f"{region.name}: {note}" for region in regions for note in equipment_notes(region)]
     notes += [*reference_notes(regions), *encoding_notes(paths)]
     notes += [
         f"{region.name}: no generator has a cost, so their power counts as free."

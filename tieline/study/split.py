@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from tieline_shared.grid.region import (
+    TABLES,
     AcLink,
     DcLine,
     DcLink,
@@ -16,14 +17,13 @@ from tieline_shared.grid.region import (
 )
 from tieline_shared.names import natural_order
 
-_TABLES = ("buses", "generators", "branches", "dc_lines", "ties", "dc_ties")
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 
 def split_grid(grid: Region, partition: Mapping[int, str]) -> list[Region]:
     """One region per name in `partition`, which maps each bus id to a name. Rows are kept."""
     names = sorted(set(partition.values()), key=natural_order)
-    tables: dict[str, dict[str, list[Any]]] = {n: {table: [] for table in _TABLES} for n in names}
+    tables: dict[str, dict[str, list[Any]]] = {n: {table: [] for table in TABLES} for n in names}
     live = {bus.id for bus in grid.buses if bus.in_service}
     for bus in _numbered(grid.buses):
         tables[partition[bus.id]]["buses"].append(bus)

@@ -7,7 +7,9 @@ from pydantic import Field, create_model
 
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.grid.checks import region_faults
+from tieline_shared.grid.names import equipment_id, with_rows
 from tieline_shared.grid.region import (
+    TIE_TABLES,
     Branch,
     Bus,
     DcLine,
@@ -16,34 +18,34 @@ from tieline_shared.grid.region import (
     Generator,
     Region,
     Tie,
-    row_number,
 )
 from tieline_shared.schema import Input
 
-_KEYS = {
-    "buses": "id",
-    "generators": "row",
-    "branches": "row",
-    "dc_lines": "row",
-    "ties": "name",
-    "dc_ties": "name",
+_KEYS: dict[str, dict[str, type]] = {
+    "buses": {"id": int},
+    **{table: {"id": str, "row": int} for table in ("generators", "branches", "dc_lines")},
+    **{table: {"id": str, "name": str} for table in TIE_TABLES},
 }
+"""The fields by which a change may name an item."""
 _CHANGEABLE = ("load_", "cost_", "min_", "max_", "rate_", "capability", "q_per_p", "in_service")
 """How the names of loads, costs, limits and status begin."""
 
 
-def _change_of(item: type[Equipment], key: str) -> type[Input]:
-    """A model with the item's key, and its changeable fields, all optional."""
+def _change_of(item: type[Equipment], table: str) -> type[Input]:
+    """A model with the item's keys and its changeable fields, all optional."""
     fields: dict[str, Any] = {
         name: (field.annotation, Field(default_factory=lambda: None, description=field.description))
         for name, field in item.model_fields.items()
         if name.startswith(_CHANGEABLE)
     }
+    keys = _KEYS[table]
+    for key, kind in keys.items():
+        fields[key] = (kind | None, None) if len(keys) > 1 else (kind, ...)
     return create_model(
         f"{item.__name__}Change",
         __base__=Input,
-        __doc__=f"New values for the item with this `{key}`. Fields that are left out stay.",
-        **{key: (str if key == "name" else int, ...), **fields},
+        __doc__=f"New values for the item with this `{'` or `'.join(keys)}`. Other fields stay.",
+        **fields,
     )
 
 
@@ -55,12 +57,12 @@ if TYPE_CHECKING:
     TieChange = Input
     DcTieChange = Input
 else:
-    BusChange = _change_of(Bus, "id")
-    GeneratorChange = _change_of(Generator, "row")
-    BranchChange = _change_of(Branch, "row")
-    DcLineChange = _change_of(DcLine, "row")
-    TieChange = _change_of(Tie, "name")
-    DcTieChange = _change_of(DcTie, "name")
+    BusChange = _change_of(Bus, "buses")
+    GeneratorChange = _change_of(Generator, "generators")
+    BranchChange = _change_of(Branch, "branches")
+    DcLineChange = _change_of(DcLine, "dc_lines")
+    TieChange = _change_of(Tie, "ties")
+    DcTieChange = _change_of(DcTie, "dc_ties")
 
 
 class Changes(Input):
@@ -92,20 +94,24 @@ def apply_changes(region: Region, changes: Changes) -> Region:
 def _changed_table(
     table: str, items: Sequence[Equipment], edits: Sequence[Input], faults: list[Fault]
 ) -> tuple[Equipment, ...]:
-    key = _KEYS[table]
-    index_of = {
-        row_number(item, index) if key == "row" else getattr(item, key): index
-        for index, item in enumerate(items)
-    }
+    keys = _KEYS[table]
+    index_of: dict[tuple[str, object], int] = {}
+    for index, (item, row) in enumerate(with_rows(items)):
+        known = {"id": equipment_id(item, row), "row": row, "name": vars(item).get("name")}
+        index_of |= {(key, kind(known[key])): index for key, kind in keys.items()}
     changed, seen = list(items), set()
     for edit in edits:
-        wanted = getattr(edit, key)
-        if wanted not in index_of:
-            faults.append(Fault(f"the region has no item with {key} {wanted!r}", table=table))
-        elif wanted in seen:
-            faults.append(Fault(f"{key} {wanted!r} is changed twice", table=table))
+        wanted = [(key, value) for key in keys if (value := getattr(edit, key)) is not None]
+        found = {index_of.get(pair) for pair in wanted}
+        named = " and ".join(f"{key} {value!r}" for key, value in wanted)
+        if not wanted:
+            faults.append(Fault(f"a change needs the item's {' or '.join(keys)}", table=table))
+        elif len(found) > 1 or (at := found.pop()) is None:
+            faults.append(Fault(f"the region has no item with {named}", table=table))
+        elif at in seen:
+            faults.append(Fault(f"{named} is changed twice", table=table))
         else:
-            values = {name: getattr(edit, name) for name in edit.model_fields_set - {key}}
-            changed[index_of[wanted]] = items[index_of[wanted]].model_copy(update=values)
-        seen.add(wanted)
+            values = {name: getattr(edit, name) for name in edit.model_fields_set - keys.keys()}
+            changed[at] = items[at].model_copy(update=values)
+            seen.add(at)
     return tuple(changed)

@@ -44,6 +44,11 @@ def branch(x: Values, p: Values) -> Values:
     return _with_loadings(p_from, q_from, p_to, q_to, per_rate_squared)
 
 
+def loop(x: Values, p: Values) -> Values:
+    """As `branch`, from a bus to itself. Only its charging, tap and shift draw power."""
+    return branch([0.0, 0.0, x[0], x[0]], p)
+
+
 def _with_loadings(p_from: Any, q_from: Any, p_to: Any, q_to: Any, per_rate_squared: Any) -> Values:
     return [
         p_from,

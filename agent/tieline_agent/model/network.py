@@ -5,11 +5,12 @@ admittance; charging and the MVA limit stay at the real end, and tap, shift and 
 with the from half.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from tieline_shared.grid.names import E, with_rows
 from tieline_shared.grid.region import Branch, DcLine, DcTie, Region, Tie
 from tieline_shared.linalg.arrays import Floats
 
@@ -46,6 +47,12 @@ def _live(items: Sequence[Any], node: dict[int, int], *ends: str) -> list[Any]:
     return kept
 
 
+def numbered(table: Sequence[E], live: Sequence[object]) -> Iterator[tuple[E, int, int | None]]:
+    """Each item with its row, and its position in the model if it is in service."""
+    positions = {id(item): position for position, item in enumerate(live)}
+    return ((item, row, positions.get(id(item))) for item, row in with_rows(table))
+
+
 class Buses:
     """The real buses."""
 
@@ -55,6 +62,7 @@ class Buses:
             _column(items, field) / base_mva
             for field in ("load_p_mw", "load_q_mvar", "shunt_p_mw", "shunt_q_mvar")
         )
+        self.branch_loss_g = _column(items, "branch_loss_p_mw") / base_mva
         self.vm_range = _range(items, "vm_pu", 1.0)
         self.reference_va = np.radians(_column(items, "reference_va_degree"))
         """NaN where the bus is no reference."""
@@ -70,6 +78,13 @@ class Generators:
         self.q_range = _range(items, "q_mvar", base_mva)
         self.q_per_p = _column(items, "q_per_p")
         """NaN where the power factor is free."""
+        sides = [
+            (index, side.p_weight, side.q_weight, side.max_mva / base_mva)
+            for index, item in enumerate(items)
+            for side in item.capability
+        ]
+        self.capability: Floats = np.array(sides).reshape(-1, 4).T
+        """The generator, the two weights and the limit of each side of a curve."""
 
 
 class Branches:
@@ -92,7 +107,8 @@ class Branches:
         rebase = region.base_mva / base_mva
         impedance = _column(items, "r_pu") + 1j * _column(items, "x_pu")
         self.admittance = np.where(self.is_tie, 2, 1) * rebase / impedance
-        self.is_coupler = np.abs(self.admittance) > COUPLER_ADMITTANCE
+        strong = np.abs(self.admittance) > COUPLER_ADMITTANCE
+        self.is_coupler = strong & (self.from_node != self.to_node)
         self.charging = _column(items, "b_pu") * rebase / 2
         self.tap = np.where(self.has_from, _column(items, "tap_ratio"), 1.0)
         self.shift = np.radians(_column(items, "shift_degree")) * self.has_from
@@ -130,6 +146,7 @@ class DcLinks:
 
         self.from_node, self.q_from_range = end("from")
         self.to_node, self.q_to_range = end("to")
+        self.is_tie = (self.from_node == ELSEWHERE) | (self.to_node == ELSEWHERE)
 
 
 class Network:

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tieline_agent.model.network import Network
-from tieline_agent.model.opf import Model
+from tieline_agent.model.opf import BlockKey, Model
 from tieline_agent.model.point import Point
 from tieline_agent.model.report import region_result
 from tieline_agent.steps.aladin.local_nlp import LocalSolver, proximal_weights
@@ -121,7 +121,7 @@ class Session:
                 f"region {self._region.name} has no result of run {request.warm_start} "
                 "to start from"
             )
-        model = Model(Network(self._region, request.base_mva), request)
+        model = Model({BlockKey(): Network(self._region, request.base_mva)}, request)
         self._proposal = (
             warm_proposal(model, earlier, with_prices=not request.keep_point)
             if earlier

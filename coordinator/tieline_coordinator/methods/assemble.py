@@ -28,11 +28,16 @@ def _in_input_order(rows: list[Row]) -> list[Row]:
     return sorted(rows, key=lambda row: row.row) if distinct else rows
 
 
+def _total(values: Sequence[float | None]) -> float | None:
+    return None if None in values else sum(filter(None, values), 0.0)
+
+
 def fill_tables(result: Result, parts: Sequence[RegionResult], ties: Sequence[MatchedTie]) -> None:
     """Give a result its totals and tables."""
     result.regions = [part.summary for part in parts]
-    costs = [part.summary.cost for part in parts if part.summary.cost is not None]
-    result.objective = sum(costs) if len(costs) == len(parts) else None
+    result.objective = _total([summary.cost for summary in result.regions])
+    result.losses_mw = _total([summary.losses_mw for summary in result.regions])
+    result.notes = [f"{part.summary.name}: {note}" for part in parts for note in part.notes]
     branches = [row for part in parts for row in part.branches]
     dc_lines = [row for part in parts for row in part.dc_lines]
     ends = [{end.name: end for end in part.tie_ends} for part in parts]
@@ -44,7 +49,7 @@ def fill_tables(result: Result, parts: Sequence[RegionResult], ties: Sequence[Ma
                 raise ProtocolError(f"Region {name} sent a result without tie {tie.info.name}.")
         start, end = (ends[side][tie.info.name] for side in sides)
         from_region, to_region = (parts[side].summary for side in sides)
-        flow = _flow(start, end).model_dump()
+        flow = _flow(start, end).model_dump() | {"id": start.id}
         result.ties.append(
             TieResult(
                 **flow,
@@ -74,8 +79,6 @@ def fill_tables(result: Result, parts: Sequence[RegionResult], ties: Sequence[Ma
     limits = [limit for part in parts for limit in part.binding_limits]
     result.binding_limits = sorted(limits, key=lambda limit: -limit.multiplier)
     result.violations = _worst_first([v for part in parts for v in part.violations])
-    if result.objective_kind == "losses":
-        _share_losses(result)
 
 
 def _flow(start: TieEnd, end: TieEnd) -> Flow:
@@ -98,13 +101,3 @@ def _worst_first(violations: list[Violation]) -> list[Violation]:
             (violation.tie, violation.kind) if violation.tie else id(violation), violation
         )
     return list(kept.values())
-
-
-def _share_losses(result: Result) -> None:
-    """Turn each region's generation less load into its own losses plus half of its ties'."""
-    regions = {region.name: region for region in result.regions}
-    for tie in result.ties:
-        carried = (tie.p_from_mw - tie.p_to_mw) / 2
-        for name, exported in ((tie.from_region, carried), (tie.to_region, -carried)):
-            if (cost := regions[name].cost) is not None:
-                regions[name].cost = cost - exported

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from tieline_coordinator.methods.context import RunContext
 from tieline_shared.options import Method
-from tieline_shared.results import Result
+from tieline_shared.results import INTERIOR, Result
 
 NAMED = 4
 """How many violations and limits a message names; the result's tables have them all."""
@@ -25,8 +25,11 @@ def infeasible_message(result: Result) -> str:
             balances[v.region, v.kind, v.unit] += v.amount
         else:
             limit = "rating" if v.kind == "overload" else "angle limit"
+            excess = f"by {v.amount:.4g} {v.unit}"
             missed.append(
-                f"{v.element} of region {v.region} exceeds its {limit} by {v.amount:.4g} {v.unit}"
+                f"branches inside region {v.region} exceed their {limit}s {excess} in all"
+                if v.element == INTERIOR
+                else f"{v.element} of region {v.region} exceeds its {limit} {excess}"
             )
     missed[:0] = [
         f"region {region} has a {kind} of {amount:.4g} {unit}"

@@ -21,10 +21,13 @@ class Fault:
     table: str | None = None
     row: int | None = None
     field: str | None = None
+    id: str | None = None
+    """The item's own id, where its source gives it one."""
 
     def __str__(self) -> str:
         row = None if self.row is None else f"row {self.row}"
-        place = ", ".join(part for part in (self.source, self.table, row, self.field) if part)
+        parts = (self.source, self.table, row, self.id, self.field)
+        place = ", ".join(part for part in parts if part)
         return f"{place}: {self.message}" if place else self.message
 
 

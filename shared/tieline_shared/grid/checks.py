@@ -3,12 +3,15 @@
 Values are checked only on equipment in service: a spare row may hold anything until it is used.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain, pairwise
 from typing import Any
 
 from tieline_shared.errors import Fault
+from tieline_shared.grid.names import equipment_id, with_rows
 from tieline_shared.grid.region import (
+    TABLES,
     AcLink,
     Bus,
     Cost,
@@ -30,7 +33,7 @@ Limits are exempt, since files write 1e30 or 1e99 for none."""
 _Findings = Iterator[tuple[str, str]]
 """Pairs of field and message."""
 
-_BUS_FIELDS = {
+BUS_FIELDS: dict[str, tuple[str, ...]] = {
     "buses": (),
     "generators": ("bus",),
     "branches": ("from_bus", "to_bus"),
@@ -56,15 +59,15 @@ def region_faults(region: Region) -> list[Fault]:
     live = {bus.id: bus.in_service for bus in region.buses}
     if not any(live.values()):
         faults.append(Fault("no bus is in service", table="buses"))
-    for table in _BUS_FIELDS:
+    for table in TABLES:
         faults += _table_faults(table, getattr(region, table), live)
     faults += _repeats(region, "id", "buses")
     faults += _repeats(region, "name", "ties", "dc_ties")
-    return faults + _row_faults(region)
+    return faults + _row_faults(region) + _id_faults(region)
 
 
 def name_faults(name: str) -> list[str]:
-    """Why a region or a tie cannot have this name."""
+    """Why a region, a tie or an item cannot have this name or id."""
     if not 0 < len(name) <= MAX_NAME_LENGTH:
         return [f"a name has 1 to {MAX_NAME_LENGTH} characters"]
     joiners_aside = name.replace("\u200c", "").replace("\u200d", "")  # some scripts need them
@@ -78,7 +81,7 @@ def _table_faults(table: str, items: Sequence[Any], live: dict[int, bool]) -> It
     for index, item in enumerate(items):
         found: list[tuple[str, str]] = []
         in_service = item.in_service
-        for field in _BUS_FIELDS[table]:
+        for field in BUS_FIELDS[table]:
             bus = getattr(item, field)
             if bus not in live:
                 found.append((field, f"there is no bus {bus}"))
@@ -94,10 +97,12 @@ def _table_faults(table: str, items: Sequence[Any], live: dict[int, bool]) -> It
                 if low is not None and high is not None and low > high:
                     found.append((min_field, f"the minimum {low:g} is above the maximum {high:g}"))
             found += _VALUE_CHECKS[table](item)
-            if table in ("branches", "dc_lines") and item.from_bus == item.to_bus:
-                found.append(("to_bus", f"both ends are at bus {item.to_bus}"))
+        own_id = None if table == "buses" else item.id
+        if own_id is not None and (wrong := name_faults(own_id)):
+            found += [("id", message) for message in wrong]
+            own_id = None
         for field, message in found:
-            yield Fault(message, table=table, row=row_number(item, index), field=field)
+            yield Fault(message, table=table, row=row_number(item, index), field=field, id=own_id)
 
 
 def _too_large(item: Equipment, *fields: str) -> _Findings:
@@ -108,6 +113,7 @@ def _too_large(item: Equipment, *fields: str) -> _Findings:
 
 def _bus(bus: Bus) -> _Findings:
     yield from _too_large(bus, "load_p_mw", "load_q_mvar", "shunt_p_mw", "shunt_q_mvar")
+    yield from _too_large(bus, "branch_loss_p_mw")
     if bus.min_vm_pu < 0:
         yield "min_vm_pu", f"a voltage limit cannot be negative, but is {bus.min_vm_pu:g}"
     if bus.max_vm_pu is not None and bus.max_vm_pu <= 0:
@@ -174,7 +180,7 @@ def _repeats(region: Region, field: str, *tables: str) -> Iterator[Fault]:
 
 def _row_faults(region: Region) -> list[Fault]:
     faults = []
-    for table in _BUS_FIELDS:
+    for table in TABLES:
         items: Sequence[Equipment] = getattr(region, table)
         seen: set[int] = set()
         for index, item in enumerate(items):
@@ -183,3 +189,17 @@ def _row_faults(region: Region) -> list[Fault]:
                 faults.append(Fault("two items have this row", table=table, row=row, field="row"))
             seen.add(row)
     return faults
+
+
+def _id_faults(region: Region) -> list[Fault]:
+    """An id that is given must differ from all others, also from those that are not."""
+    tables = {table: getattr(region, table) for table in TABLES if table != "buses"}
+    if all(item.id is None for items in tables.values() for item in items):
+        return []
+    rows = [(table, *pair) for table, items in tables.items() for pair in with_rows(items)]
+    uses = Counter(equipment_id(item, row) for _, item, row in rows)
+    return [
+        Fault("another item has this id", table=table, row=row, field="id", id=item.id)
+        for table, item, row in rows
+        if uses[item.id] > 1
+    ]

@@ -5,16 +5,20 @@ region's own `base_mva`, and a limit of `None` is no limit.
 """
 
 from functools import reduce
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from tieline_shared.schema import Input
 
 FORMAT_VERSION = 1
+GRID_TABLES = ("buses", "generators", "branches", "dc_lines")
+TIE_TABLES = ("ties", "dc_ties")
+TABLES = (*GRID_TABLES, *TIE_TABLES)
 
 Side = Literal["from", "to"]
+Points = tuple[tuple[float, float], ...]
 
 
 class PolynomialCost(Input):
@@ -29,8 +33,14 @@ class PiecewiseCost(Input):
     """Cost per hour as the maximum of the lines through consecutive points."""
 
     kind: Literal["piecewise"] = "piecewise"
-    points: tuple[tuple[float, float], ...] = Field(min_length=2, examples=[[[0, 0], [50, 900]]])
-    """Pairs of power and cost, by rising power."""
+    points: Points = Field(min_length=2, examples=[[[0, 0], [50, 900]]])
+    """Pairs of power and cost, by rising power. A point that is repeated counts once."""
+
+    @field_validator("points")
+    @classmethod
+    def _without_repeats(cls, points: Points) -> Points:
+        distinct = tuple(point for point, _ in groupby(points))
+        return distinct if len(distinct) > 1 else points
 
 
 Cost = Annotated[PolynomialCost | PiecewiseCost, Field(discriminator="kind")]
@@ -61,12 +71,22 @@ class Bus(Equipment):
     load_q_mvar: float = 0.0
     shunt_p_mw: float = 0.0
     """Consumed at 1 p.u."""
+    branch_loss_p_mw: float = 0.0
+    """The part of `shunt_p_mw` that stands for losses of branches, such as in their iron."""
     shunt_q_mvar: float = 0.0
     """Injected at 1 p.u."""
     min_vm_pu: float
     max_vm_pu: float | None
     reference_va_degree: float | None = None
     """Makes this a reference bus, fixed at this angle."""
+
+
+class Device(Equipment):
+    """Equipment other than a bus."""
+
+    id: str | None = Field(None, examples=["line:7"])
+    """Identifies the item as `row` does, and outlasts new rows. By default a tie's name, or such
+    as `generator-3`, `branch-9` and `dcline-1` after the row."""
 
 
 class CapabilityLimit(Input):
@@ -77,7 +97,7 @@ class CapabilityLimit(Input):
     max_mva: float
 
 
-class Generator(Equipment):
+class Generator(Device):
     """A generator, or with negative output a dispatchable load."""
 
     bus: int
@@ -92,7 +112,7 @@ class Generator(Equipment):
     capability: tuple[CapabilityLimit, ...] = ()
 
 
-class AcLink(Equipment):
+class AcLink(Device):
     """A π section behind an ideal transformer on the from side."""
 
     r_pu: float
@@ -124,7 +144,7 @@ class Tie(AcLink):
     bus: int
 
 
-class DcLink(Equipment):
+class DcLink(Device):
     """A DC link that takes P at its from end and delivers P − (loss_mw + loss_per_mw·P)."""
 
     min_p_mw: float | None

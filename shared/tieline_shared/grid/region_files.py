@@ -10,10 +10,8 @@ from pydantic import ValidationError
 
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.grid.checks import region_faults
-from tieline_shared.grid.region import FORMAT_VERSION, Region
+from tieline_shared.grid.region import FORMAT_VERSION, TABLES, Region
 from tieline_shared.storage.text_files import read_text, write_text
-
-_TABLES = ("buses", "generators", "branches", "dc_lines", "ties", "dc_ties")
 
 
 def read_region(path: str | Path) -> Region:
@@ -63,7 +61,7 @@ def read_json(path: Path) -> Any:
 
 def _spell_out_stray_booleans(content: dict[str, Any]) -> None:
     """As text they are refused, where the schema would take true for the number 1."""
-    tables = (content[table] for table in _TABLES if isinstance(content.get(table), list))
+    tables = (content[table] for table in TABLES if isinstance(content.get(table), list))
     for item in (content, *(row for rows in tables for row in rows if isinstance(row, dict))):
         for field, value in item.items():
             if isinstance(value, bool) and field != "in_service":
@@ -98,7 +96,7 @@ def _all_faults(content: dict[str, Any], error: ValidationError) -> list[Fault]:
 
 def _faults_of_the_rest(content: dict[str, Any], broken: set[tuple[object, object]]) -> list[Fault]:
     rest: dict[str, Any] = {"format_version": FORMAT_VERSION, "name": "rest", "base_mva": 1}
-    for table in _TABLES:
+    for table in TABLES:
         rest[table] = []
         for index, item in enumerate(content[table] if type(content.get(table)) is list else ()):
             if (table, index) not in broken:
@@ -117,7 +115,7 @@ def region_text(region: Region) -> str:
     """A region file's content, with defaults left out."""
     parts = []
     for field, value in region.model_dump(exclude_defaults=True).items():
-        if field in _TABLES:
+        if field in TABLES:
             rows = ",\n".join(f"    {_json(_with_kinds(row))}" for row in value)
             parts.append(f'  "{field}": [\n{rows}\n  ]')
         else:

@@ -4,16 +4,20 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from tieline_shared.grid.region import Branch, Region
 
+Island = list[tuple[str, int]]
+"""Buses, each by its region's name and its id."""
+
 
 def live_branches(grid: Region) -> list[Branch]:
-    """The branches that are in service, with both of their buses."""
+    """The branches that are in service, and join two buses that are."""
     live = {bus.id for bus in grid.buses if bus.in_service}
-    return [b for b in grid.branches if b.in_service and b.from_bus in live and b.to_bus in live]
+    joining = (b for b in grid.branches if b.in_service and b.from_bus != b.to_bus)
+    return [b for b in joining if b.from_bus in live and b.to_bus in live]
 
 
-def islands(regions: Sequence[Region]) -> list[list[tuple[str, int]]]:
-    """The sets of buses in service that branches and AC ties connect, by region name and id."""
-    buses: list[tuple[str, int]] = []
+def islands(regions: Sequence[Region]) -> list[Island]:
+    """The sets of buses in service that branches and AC ties connect."""
+    buses: Island = []
     edges = []
     first_ends: dict[str, int] = {}
     for region in regions:
@@ -47,3 +51,14 @@ def pieces(
                         piece.append(other)
             found.append(piece)
     return found
+
+
+def island_references(regions: Sequence[Region]) -> list[tuple[Island, Island]]:
+    """Each island's buses, and the reference buses among them."""
+    references = {
+        (region.name, bus.id)
+        for region in regions
+        for bus in region.buses
+        if bus.reference_va_degree is not None
+    }
+    return [(island, [bus for bus in island if bus in references]) for island in islands(regions)]

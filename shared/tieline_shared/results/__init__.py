@@ -5,7 +5,7 @@ Flows are positive into the branch at each end. Prices (`lam_*`) are per MWh or 
 p.u. of voltage. Rows that are out of service hold zeros.
 """
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -14,6 +14,15 @@ from tieline_shared.schema import Output
 
 Status = Literal["optimal", "infeasible", "not_converged", "failed", "cancelled"]
 TieKind = Literal["ac", "dc"]
+EquipmentId = Annotated[
+    str | None,
+    Field(
+        description="The source's own id, or one made from the row. Older results have none.",
+        examples=["line:7"],
+    ),
+]
+INTERIOR = "the region's interior"
+"""The `element` of a private region's total violation."""
 
 
 class BusResult(Output):
@@ -36,6 +45,7 @@ class BusResult(Output):
 class GeneratorResult(Output):
     """A generator's dispatch."""
 
+    id: EquipmentId = None
     row: int
     region: str
     bus: int
@@ -63,6 +73,7 @@ class Flow(Output):
 class LinkResult(Flow):
     """A row of the branch or DC line table."""
 
+    id: EquipmentId = None
     row: int
     region: str
     """For a tie, the region at its from end."""
@@ -89,6 +100,7 @@ class DcLineResult(LinkResult):
 class TieResult(Flow):
     """Flow and price on a tie."""
 
+    id: EquipmentId = None
     name: str
     kind: TieKind
     in_service: bool
@@ -111,6 +123,7 @@ class BindingLimit(Output):
     multiplier: float
     """What one more unit would save per hour; in an infeasible result, in MW of violation."""
     tie: str | None = None
+    id: EquipmentId = None
 
 
 class Violation(Output):
@@ -122,6 +135,7 @@ class Violation(Output):
     amount: float
     unit: str = Field(examples=["MW"])
     tie: str | None = None
+    id: EquipmentId = None
 
 
 class RegionSummary(Output):
@@ -134,6 +148,8 @@ class RegionSummary(Output):
     """This region's part of the objective."""
     net_export_mw: float | None = None
     net_export_mvar: float | None = None
+    losses_mw: float | None = None
+    """In its branches and DC lines, and half of those in its ties."""
 
 
 class Iteration(Output):
@@ -202,6 +218,10 @@ class Outcome(Output):
     objective_kind: Objective = "cost"
     objective: float | None = None
     """Cost per hour, or losses in MW. Null where the run found no operating point."""
+    losses_mw: float | None = None
+    """In all branches, DC lines and ties, under either objective. Shunts count as load."""
+    notes: list[str] = []
+    """What is worth knowing of how the input was read. A private region keeps its own."""
     iterations: int = 0
     consensus_violation: float | None = None
     dual_residual: float | None = None
@@ -223,6 +243,7 @@ class Result(Tables, Outcome):
 class TieEnd(Output):
     """What one region knows of a tie at the end of a run."""
 
+    id: EquipmentId = None
     name: str
     row: int
     bus: int
@@ -248,12 +269,14 @@ class RegionResult(Tables):
     status: Status
     summary: RegionSummary
     tie_ends: list[TieEnd] = []
+    notes: list[str] = []
+    """What is valid in the region's data, but may surprise its owner."""
 
     def boundary_only(self) -> "RegionResult":
         """The part that may leave an agent that shares only its boundary."""
         totals: dict[tuple[str, str], Violation] = {}
         for inner in (v for v in self.violations if v.tie is None):
-            empty = inner.model_copy(update={"element": "the region's interior", "amount": 0.0})
+            empty = inner.model_copy(update={"element": INTERIOR, "id": None, "amount": 0.0})
             totals.setdefault((inner.kind, inner.unit), empty).amount += inner.amount
         return RegionResult(
             status=self.status,

@@ -28,6 +28,8 @@ def table_csv(result: results.Tables, table: str) -> str:
     """One of `TABLES` under a header of field names, with what identifies a row first."""
     fields = _ROWS[table].model_fields
     columns = list(dict.fromkeys([*(name for name in _LEADING if name in fields), *fields]))
+    if table != "buses" and "id" in columns:  # last, for programs that count their columns
+        columns.append(columns.pop(0))
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(columns)

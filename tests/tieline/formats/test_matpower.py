@@ -134,7 +134,7 @@ def test_all_faults_come_at_once(tmp_path):
         mpc.bus(2, [PD VMIN]) = [NaN 1.2]; mpc.bus(3, BUS_TYPE) = 7;
         mpc.bus(9, :) = mpc.bus(8, :);
         mpc.gen(1, GEN_BUS) = 99; mpc.gen(2, PMIN) = 500; mpc.gen(3, PC1) = 9;
-        mpc.branch(1, [BR_R BR_X]) = 0; mpc.branch(2, T_BUS) = 1; mpc.branch(3, F_BUS) = 2.5;
+        mpc.branch(1, [BR_R BR_X]) = 0; mpc.branch(2, T_BUS) = 0; mpc.branch(3, F_BUS) = 2.5;
         mpc.branch(4, [TAP RATE_A]) = -1;
         mpc.gencost(1, MODEL) = 3; mpc.gencost(2, NCOST) = 9;
         mpc.gencost(3, 1:8) = [1 0 0 2 50 0 10 5];

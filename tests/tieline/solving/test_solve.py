@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -143,9 +144,10 @@ def test_the_papers_methods_get_its_presets_on_its_cases(
     monkeypatch, case, method, parameters, preset
 ):
     monkeypatch.setattr(
-        "tieline.solving.in_process.solve_in_process", lambda _, options, **__: options
+        "tieline.solving.in_process.solve_in_process",
+        lambda _, options, **__: SimpleNamespace(options=options),
     )
-    options = tieline.solve(case, method=method, parameters=parameters, in_process=True)
+    options = tieline.solve(case, method=method, parameters=parameters, in_process=True).options
     assert options.parameters.preset == preset
 
 

@@ -16,7 +16,10 @@ _CHOICES = {
     "side": ("from", "to"),
     "replaces": ("slack", "reference", "nothing"),
 }
-_FIELDS = ({*Tie.model_fields, *DcTie.model_fields} - {"row", "cost_p"}) | {"base_mva", *_CHOICES}
+_FIELDS = ({*Tie.model_fields, *DcTie.model_fields} - {"row", "id", "cost_p"}) | {
+    "base_mva",
+    *_CHOICES,
+}
 _TITLES = {heading(field): field for field in _FIELDS} | {"tie": "name", "status": "in_service"}
 _REMARKS = ("comment", "note", "notes", "description")
 _TRUTHS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}

@@ -23,23 +23,27 @@ def idle_point(model: Model) -> Floats:
     """Nominal voltages, powers in the middle of their ranges, and no violation."""
     x = middle(model.lower, model.upper)
     x[model.vm] = 1.0
-    x[model.p_dc_copies] = x[model.p_dc_agreed]
-    x[model.physical_size :] = 0.0
+    for block in model.blocks.values():
+        x[block.ties.dc_copies] = x[block.ties.dc_agreed]
+        if block.misses:
+            x[block.misses.variables] = 0.0
     return x
 
 
 def settle(model: Model, x: Floats) -> Floats:
     """Give the variables that only define others their values: epigraphs, slacks and tie flows."""
     x = x.copy()
-    epigraphs, injections = model.epigraphs, model.boundary[model.injection_places]
-    x[model.slacks] = x[epigraphs.variables] = x[injections] = 0.0
+    curves = [block.priced.epigraphs for block in model.blocks.values()]
+    injections = model.boundary[model.injection_places]
+    x[np.concatenate([model.slacks, injections, *(each.variables for each in curves)])] = 0.0
     h = model.equations.values(x)[1]
     x[model.slacks], x[injections] = h[model.limit_rows], h[model.midpoint_rows]
-    segments = epigraphs.segments
-    heights = np.full(len(epigraphs.variables), -np.inf)
-    np.maximum.at(heights, segments.elements, x[segments.slacks] - model.upper[segments.slacks])
-    x[epigraphs.variables] = heights
-    x[segments.slacks] -= heights[segments.elements]
+    for epigraphs in curves:
+        segments = epigraphs.segments
+        heights = np.full(len(epigraphs.variables), -np.inf)
+        np.maximum.at(heights, segments.elements, x[segments.slacks] - model.upper[segments.slacks])
+        x[epigraphs.variables] = heights
+        x[segments.slacks] -= heights[segments.elements]
     return np.clip(x, model.lower, model.upper)
 
 

@@ -4,27 +4,55 @@ Results are in physical units and name their equipment, so they carry over whate
 since: loads, limits, outages or the power base. What is new starts cold.
 """
 
+from collections.abc import Iterator, Sequence
+from typing import Any
+
 import numpy as np
 
-from tieline_agent.model.network import ELSEWHERE
-from tieline_agent.model.opf import Model
-from tieline_agent.model.report import Units, numbered
+from tieline_agent.model.network import ELSEWHERE, numbered
+from tieline_agent.model.opf import Block, Model
+from tieline_agent.model.readings import Units
 from tieline_agent.steps.start.proposal import Proposal, idle_point
-from tieline_shared.grid.region import DcTie, Tie
+from tieline_shared.grid.names import equipment_id
+from tieline_shared.grid.region import DcTie, Equipment, Tie
 from tieline_shared.linalg.arrays import Floats
-from tieline_shared.results import RegionResult
+from tieline_shared.results import RegionResult, TieEnd
 
 
 def warm_proposal(model: Model, earlier: RegionResult, *, with_prices: bool) -> Proposal:
     """The earlier point in this model's variables."""
-    x, multipliers = idle_point(model), np.zeros(model.equations.m)
-    for recall in (_recall_nodes, _recall_generators, _recall_branches, _recall_dc_links):
-        recall(model, earlier, x, multipliers)
+    x, multipliers, block = idle_point(model), np.zeros(model.equations.m), model.snapshot
+    units = Units(block.network, model.settings)
+    _recall_nodes(block, earlier, units, x, multipliers)
+    _recall_generators(block, earlier, x)
+    _recall_branches(block, earlier, units, multipliers)
+    _recall_dc_links(block, earlier, x)
     return Proposal(model, x, multipliers * with_prices)
 
 
-def _recall_nodes(model: Model, earlier: RegionResult, x: Floats, multipliers: Floats) -> None:
-    network, per_mwh = model.network, Units(model).per_mwh
+def _matched(
+    table: Sequence[Equipment], live: Sequence[object], entries: Sequence[Any]
+) -> Iterator[tuple[int, Any]]:
+    """Positions in the model, with their earlier entries: by id, or without one by row."""
+    known = {entry.id or entry.row: entry for entry in entries}
+    for item, row, at in numbered(table, live):
+        if at is not None and (entry := known.get(equipment_id(item, row), known.get(row))):
+            yield at, entry
+
+
+def _matched_ends(
+    ties: Sequence[Tie | DcTie], live: Sequence[object], earlier: RegionResult
+) -> Iterator[tuple[int, TieEnd]]:
+    """The same for the ties, which come last in `live`, by name."""
+    ends = {end.name: end for end in earlier.tie_ends}
+    places = enumerate(ties, len(live) - len(ties))
+    return ((at, ends[tie.name]) for at, tie in places if tie.name in ends)
+
+
+def _recall_nodes(
+    block: Block, earlier: RegionResult, units: Units, x: Floats, multipliers: Floats
+) -> None:
+    network, nodes = block.network, block.nodes
     buses = {b.id: (b.vm_pu, b.va_degree, b.lam_p, b.lam_q) for b in earlier.buses if b.vm_pu}
     ends = {
         end.name: (end.midpoint_vm_pu, end.midpoint_va_degree, end.lam_p, end.lam_q)
@@ -32,49 +60,46 @@ def _recall_nodes(model: Model, earlier: RegionResult, x: Floats, multipliers: F
         if end.midpoint_vm_pu
     }
     usual = tuple(np.median(list(buses.values()), axis=0)) if buses else (1.0, 0.0, 0.0, 0.0)
-    nodes = [buses.get(bus.id, usual) for bus in network.buses.items]
-    nodes += [ends.get(tie.name) or buses.get(tie.bus, usual) for tie in network.branches.ties]
-    vm, va, lam_p, lam_q = np.array(nodes).reshape(-1, 4).T
-    x[model.vm], x[model.va] = vm, np.radians(va)
-    multipliers[model.p_balance], multipliers[model.q_balance] = lam_p / per_mwh, lam_q / per_mwh
+    found = [buses.get(bus.id, usual) for bus in network.buses.items]
+    found += [ends.get(tie.name) or buses.get(tie.bus, usual) for tie in network.branches.ties]
+    vm, va, lam_p, lam_q = np.array(found).reshape(-1, 4).T
+    x[nodes.vm], x[nodes.va] = vm, np.radians(va)
+    multipliers[nodes.p_balance] = lam_p / units.per_mwh
+    multipliers[nodes.q_balance] = lam_q / units.per_mwh
 
 
-def _recall_generators(model: Model, earlier: RegionResult, x: Floats, _: Floats) -> None:
-    network = model.network
-    known = {g.row: g for g in earlier.generators}
-    for _item, row, at in numbered(network.region.generators, network.generators.items):
-        if at is not None and row in known:
-            x[model.pg[at]] = known[row].p_mw / network.base_mva
-            x[model.qg[at]] = known[row].q_mvar / network.base_mva
+def _recall_generators(block: Block, earlier: RegionResult, x: Floats) -> None:
+    network = block.network
+    for at, was in _matched(
+        network.region.generators, network.generators.items, earlier.generators
+    ):
+        x[block.dispatch.p[at]] = was.p_mw / network.base_mva
+        x[block.dispatch.q[at]] = was.q_mvar / network.base_mva
 
 
-def _recall_branches(model: Model, earlier: RegionResult, _: Floats, multipliers: Floats) -> None:
-    network, units = model.network, Units(model)
-    known = {
-        b.row: (b.mu_s_from, b.mu_s_to, b.mu_angle_max - b.mu_angle_min) for b in earlier.branches
-    }
-    ends = {e.name: (e.mu_s, e.mu_s, e.mu_max - e.mu_min) for e in earlier.tie_ends}
-    found = np.zeros((len(network.branches.items), 3))
-    for table in (network.region.branches, network.region.ties):
-        for item, row, at in numbered(table, network.branches.items):
-            if at is not None:
-                found[at] = (ends.get(item.name) if isinstance(item, Tie) else known.get(row)) or 0
-    for column, limits in enumerate((model.from_limits, model.to_limits)):
+def _recall_branches(
+    block: Block, earlier: RegionResult, units: Units, multipliers: Floats
+) -> None:
+    branches = block.network.branches
+    found = np.zeros((len(branches.items), 3))
+    for at, was in _matched(block.network.region.branches, branches.items, earlier.branches):
+        found[at] = was.mu_s_from, was.mu_s_to, was.mu_angle_max - was.mu_angle_min
+    for at, end in _matched_ends(branches.ties, branches.items, earlier):
+        found[at] = end.mu_s, end.mu_s, end.mu_max - end.mu_min
+    for column, limits in enumerate((block.flows.from_limits, block.flows.to_limits)):
         multipliers[limits.rows] = found[limits.elements, column] / units.per_mva(limits.elements)
-    angles = model.angle_limits
-    multipliers[angles.rows] = found[angles.elements, 2] / units.per_degree
+    multipliers[block.angles.rows] = found[block.angles.elements, 2] / units.per_degree
 
 
-def _recall_dc_links(model: Model, earlier: RegionResult, x: Floats, _: Floats) -> None:
-    network, links = model.network, model.network.dc_links
-    known = {d.row: (d.p_from_mw, d.q_from_mvar, d.q_to_mvar) for d in earlier.dc_lines}
-    ends = {e.name: (e.p_mw, e.q_mvar, e.q_mvar) for e in earlier.tie_ends}
-    for table in (network.region.dc_lines, network.region.dc_ties):
-        for item, row, at in numbered(table, links.items):
-            found = ends.get(item.name) if isinstance(item, DcTie) else known.get(row)
-            if at is not None and found:
-                p, q_from, q_to = np.array(found) / network.base_mva
-                if links.from_node[at] == ELSEWHERE:
-                    p = (links.loss[at] - p) / links.efficiency[at]
-                x[[model.p_dc[at], model.q_dc_from[at], model.q_dc_to[at]]] = p, -q_from, -q_to
-    x[model.p_dc_copies] = x[model.p_dc_agreed]
+def _recall_dc_links(block: Block, earlier: RegionResult, x: Floats) -> None:
+    network, links, dc = block.network, block.network.dc_links, block.dc
+    lines = _matched(network.region.dc_lines, links.items, earlier.dc_lines)
+    found = {at: (was.p_from_mw, was.q_from_mvar, was.q_to_mvar) for at, was in lines}
+    for at, end in _matched_ends(links.ties, links.items, earlier):
+        found[at] = end.p_mw, end.q_mvar, end.q_mvar
+    for at, powers in found.items():
+        p, q_from, q_to = np.array(powers) / network.base_mva
+        if links.from_node[at] == ELSEWHERE:
+            p = (links.loss[at] - p) / links.efficiency[at]
+        x[[dc.p[at], dc.q_from[at], dc.q_to[at]]] = p, -q_from, -q_to
+    x[block.ties.dc_copies] = x[block.ties.dc_agreed]

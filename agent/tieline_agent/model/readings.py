@@ -1,0 +1,104 @@
+"""A block's quantities at a point, in the units of a result. Units change back here, once."""
+
+import numpy as np
+
+from tieline_agent.model.network import Network
+from tieline_agent.model.opf import Block
+from tieline_agent.model.point import Point
+from tieline_agent.nlp.builder import Limits
+from tieline_shared.linalg.arrays import Floats, Ints
+from tieline_shared.wire.setup import PRICE_SCALE, Prepare
+
+Columns = dict[str, Floats]
+"""By the names of a result's fields, for what is in service."""
+
+
+class Units:
+    """Factors from the model's multipliers to those of a result."""
+
+    def __init__(self, network: Network, settings: Prepare) -> None:
+        self._rate, base = network.branches.rate, network.base_mva
+        self.per_pu = base / PRICE_SCALE if settings.elastic else 1 / settings.cost_scale
+        self.per_mwh = self.per_pu / base
+        self.per_degree = self.per_pu * float(np.radians(1.0))
+
+    def per_mva(self, branches: Ints) -> Floats:
+        """At the limit, S²/rate² changes by 2/rate for each unit of S."""
+        return self.per_mwh * 2 / self._rate[branches]
+
+
+def _min_max(name: str, multipliers: Floats) -> Columns:
+    return {
+        f"mu_{name}_min": np.maximum(-multipliers, 0),
+        f"mu_{name}_max": np.maximum(multipliers, 0),
+    }
+
+
+class Readings:
+    """The columns of each table."""
+
+    def __init__(self, point: Point, block: Block) -> None:
+        self.point, self.block = point, block
+        self.units = Units(block.network, point.model.settings)
+        self._base = block.network.base_mva
+        self.nodes, self.generators = self._nodes(), self._generators()
+        self.branches, self.dc_links = self._branches(), self._dc_links()
+
+    @property
+    def losses_mw(self) -> float:
+        """In branches and DC lines. Each end of a tie counts half of it."""
+        network = self.block.network
+        ac, dc = (flows["p_from_mw"] + flows["p_to_mw"] for flows in (self.branches, self.dc_links))
+        at_buses = network.buses.branch_loss_g @ self.nodes["vm_pu"][: network.bus_count] ** 2
+        return float(ac.sum() + dc @ (1 - network.dc_links.is_tie / 2) + at_buses * self._base)
+
+    def _nodes(self) -> Columns:
+        point, nodes, units = self.point, self.block.nodes, self.units
+        return {
+            "vm_pu": point.x[nodes.vm],
+            "va_degree": np.degrees(point.x[nodes.va]),
+            "lam_p": point.multipliers[nodes.p_balance] * units.per_mwh,
+            "lam_q": point.multipliers[nodes.q_balance] * units.per_mwh,
+            **_min_max("vm", point.bound_multipliers[nodes.vm] * units.per_pu),
+        }
+
+    def _generators(self) -> Columns:
+        point, dispatch = self.point, self.block.dispatch
+        return {
+            "p_mw": point.x[dispatch.p] * self._base,
+            "q_mvar": point.x[dispatch.q] * self._base,
+            **_min_max("p", point.bound_multipliers[dispatch.p] * self.units.per_mwh),
+            **_min_max("q", point.bound_multipliers[dispatch.q] * self.units.per_mwh),
+        }
+
+    def _branches(self) -> Columns:
+        flows, branches, units = self.block.flows, self.block.network.branches, self.units
+        *powers, from_squared, to_squared = flows.at(self.point.x, branches)
+
+        def multipliers(limits: Limits, unit: float | Floats) -> Floats:
+            column = np.zeros(len(branches.items))
+            column[limits.elements] = self.point.bound_multipliers[limits.slacks] * unit
+            return column
+
+        names = ("p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar")
+        squared = np.maximum(from_squared * branches.has_from, to_squared * branches.has_to)
+        return {
+            **{name: power * self._base for name, power in zip(names, powers, strict=True)},
+            "loading_percent": 100 * np.sqrt(squared),
+            "mu_s_from": multipliers(flows.from_limits, units.per_mva(flows.from_limits.elements)),
+            "mu_s_to": multipliers(flows.to_limits, units.per_mva(flows.to_limits.elements)),
+            **_min_max("angle", multipliers(self.block.angles, units.per_degree)),
+        }
+
+    def _dc_links(self) -> Columns:
+        point, dc, links = self.point, self.block.dc, self.block.network.dc_links
+        p = point.x[dc.p]
+        limit = np.where(p < 0, -links.p_range[0], links.p_range[1])
+        return {
+            "p_from_mw": p * self._base,
+            "q_from_mvar": -point.x[dc.q_from] * self._base,
+            "p_to_mw": (links.loss - links.efficiency * p) * self._base,
+            "q_to_mvar": -point.x[dc.q_to] * self._base,
+            "loading_percent": 100 * np.abs(p) / np.where(limit > 0, limit, np.inf),
+            **_min_max("p", point.bound_multipliers[dc.p] * self.units.per_mwh),
+        }
