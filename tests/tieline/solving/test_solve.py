@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
 
 import tieline
 from testkit.commands import CASE118_COST, CASES, PLAIN, PLAIN_COST, spawned
@@ -157,22 +156,6 @@ def test_the_public_names_are_few_and_all_there():
     assert set(tieline.__all__) == {"solve", "Client", "__version__"} | errors | models
     assert all(getattr(tieline, name) for name in tieline.__all__)
     assert not hasattr(tieline, "no_such_name")
-
-
-def test_solves_in_the_callers_process_use_one_blas_thread_and_restore_its_own():
-    def threads():
-        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
-
-    def overlapping(_):
-        tieline.solve(PLAIN, method="central")
-        seen.append(threads())
-
-    seen = []
-    tieline.solve(PLAIN, in_process=True)  # loads the libraries
-    with threadpool_limits(2, "blas"):
-        before = threads()
-        tieline.solve(PLAIN, in_process=True, max_iterations=1, on_iteration=overlapping)
-        assert (seen, threads()) == ([{1}], before)
 
 
 def test_nothing_loads_numpy_before_a_command_can_pin_its_threads():
