@@ -1,6 +1,5 @@
 """The client's line to a coordinator: credentials, retries, and errors in Tieline's terms."""
 
-import ipaddress
 import re
 import ssl
 import time
@@ -16,6 +15,7 @@ from pydantic import ValidationError
 from tieline_shared.errors import InputError, ProtocolError, TielineError, UnreachableError
 from tieline_shared.results.runs import Problem
 from tieline_shared.serving.credentials import tls_context
+from tieline_shared.serving.proxies import proxy_for
 from tieline_shared.wire.problems import to_error
 
 _FIRST_CONTACT_SECONDS = 1.0
@@ -50,6 +50,8 @@ class Connection:
         else:
             tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # unused, and quick: it loads no roots
         self.url = str(address).rstrip("/")
+        proxy = None if transport else _proxy(self.url)
+        self._route = f"through the proxy {proxy.url}" if proxy else "without a proxy"
         self._patience = patience
         self._has_answered = False
         self._http = httpx.Client(
@@ -58,7 +60,8 @@ class Connection:
             verify=tls,
             timeout=timeout,
             transport=transport,
-            trust_env=not _is_loopback(address.host),  # no proxy can reach our loopback
+            proxy=proxy,
+            trust_env=False,
         )
 
     def close(self) -> None:
@@ -131,7 +134,9 @@ class Connection:
             raise self._unreachable(str(error) or type(error).__name__) from error
 
     def _unreachable(self, reason: str) -> UnreachableError:
-        return UnreachableError(f"Cannot reach the coordinator at {self.url}: {reason}")
+        return UnreachableError(
+            f"Cannot reach the coordinator at {self.url}: {reason} (tried {self._route})"
+        )
 
 
 def _address(url: str) -> httpx.URL:
@@ -144,11 +149,11 @@ def _address(url: str) -> httpx.URL:
     raise InputError(f"The coordinator's URL must be like http://127.0.0.1:8000, not {url!r}")
 
 
-def _is_loopback(host: str) -> bool:
+def _proxy(url: str) -> httpx.Proxy | None:
     try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+        return httpx.Proxy(proxy) if (proxy := proxy_for(url)) else None
+    except (httpx.InvalidURL, UnicodeError):
+        raise InputError("The proxy in HTTPS_PROXY or ALL_PROXY has no valid address.") from None
 
 
 def _blocks(chunks: Iterator[bytes]) -> Iterator[dict[str, str]]:

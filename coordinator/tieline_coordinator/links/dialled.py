@@ -1,10 +1,8 @@
 """The `Agent` protocol over HTTP. Each call is one request; retries are the caller's."""
 
 import contextlib
-import ipaddress
 import json
 import ssl
-import urllib.request
 from typing import TypeVar
 from urllib.parse import urlsplit
 
@@ -15,6 +13,7 @@ from tieline_shared.errors import InputError, ProtocolError, UnreachableError
 from tieline_shared.results.runs import Problem
 from tieline_shared.serving.credentials import read_token, tls_context
 from tieline_shared.serving.guard import media_type_of
+from tieline_shared.serving.proxies import proxy_for
 from tieline_shared.wire import problems
 from tieline_shared.wire.encoding import JSON, PACKED, decode, encode
 from tieline_shared.wire.lifecycle import Open, RegionInfo
@@ -48,7 +47,7 @@ class DialledAgent:
         silent, limit = settings.agent_timeout_seconds, settings.max_reply_bytes
         self._for_steps = Patience(silent, settings.step_deadline_seconds + silent, limit)
         self._for_probes = Patience(PROBE_SECONDS, max(PROBE_SECONDS, silent), limit)
-        self._connections = Connections(url, tls, _proxy_for(parts.hostname or "") if tls else None)
+        self._connections = Connections(url, tls, proxy_for(url))
 
     def describe(self) -> RegionInfo:
         """The region as it is now."""
@@ -132,25 +131,6 @@ def connect(settings: CoordinatorSettings) -> list[DialledAgent]:
 
 def _is_https(url: str) -> bool:
     return url.lower().startswith("https:")
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
-
-
-def _proxy_for(host: str) -> str | None:
-    """HTTPS_PROXY, for remote agents behind TLS. Any other proxy would see the token."""
-    if _is_loopback(host) or urllib.request.proxy_bypass(host):
-        return None
-    proxy = urllib.request.getproxies().get("https")
-    if proxy and "://" not in proxy:
-        return f"http://{proxy}"
-    if proxy and not proxy.lower().startswith(("http://", "https://")):
-        raise InputError("HTTPS_PROXY must be an http:// or https:// URL.")
-    return proxy
 
 
 def _media_type(response: Response) -> str:
