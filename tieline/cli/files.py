@@ -18,19 +18,28 @@ if TYPE_CHECKING:
 
 
 def check(source: Source, objective: ObjectiveOption = "cost", as_json: Json = False) -> None:
-    """List every fault in a case, a partition or a folder of region files."""
+    """List every fault in a case, a partition, a region file or a folder of them."""
+    from tieline.study.region_set import open_ties
+
     try:
-        study = _load(source, objective)
+        study = _load(source, objective, allow_open_ties=True)
         summary = size_of(study)
     except InputError as error:
         if as_json:
             faults = [asdict(fault) for fault in error.faults or [Fault(error.message)]]
-            emit(json.dumps({"ok": False, "message": error.message, "faults": faults, "notes": []}))
+            report = {"ok": False, "message": error.message, "faults": faults}
+            emit(json.dumps(report | {"notes": [], "open_ties": []}))
         raise
+    ends = open_ties(study.regions)
     if as_json:
-        emit(json.dumps({"ok": True, "message": summary, "faults": [], "notes": study.notes}))
-    else:
-        print(printable(f"{summary}. No faults."))
+        report = {"ok": True, "message": summary, "faults": []}
+        emit(json.dumps(report | {"notes": study.notes, "open_ties": [end.name for end in ends]}))
+        return
+    print(printable(f"{summary}. No faults."))
+    if ends:
+        print("Open ties, whose data must match the neighbours':")
+    for end in ends:
+        print(printable(f"  {end.name}: {end.side} end at bus {end.bus}"))
 
 
 def split(
@@ -78,11 +87,15 @@ def extract(
     print(printable(str(out)))
 
 
-def _load(source: Source, objective: Objective) -> "Study":
+def _load(source: Source, objective: Objective, *, allow_open_ties: bool = False) -> "Study":
     from tieline.study.sources import load_study
 
     study = load_study(
-        source.case, partition=source.partition, regions=source.regions, objective=objective
+        source.case,
+        partition=source.partition,
+        regions=source.regions,
+        objective=objective,
+        allow_open_ties=allow_open_ties,
     )
     for remark in study.notes:
         note(remark)

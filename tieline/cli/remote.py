@@ -17,6 +17,7 @@ from tieline_shared.errors import InputError
 
 if TYPE_CHECKING:
     from tieline.client import Client
+    from tieline_shared.results import Result
 
 RunId = Annotated[str, Argument(metavar="RUN", help="The run's id.")]
 
@@ -88,10 +89,17 @@ def _follow(client: "Client", run: str, as_json: bool, out: Path | None) -> None
             progress(event)
         elif isinstance(event, Notice):
             note(event.message)
-    result = client.result(run)
+    result = _result(client, run)
     if out:
         save(result, None, out)
     conclude(result, as_json)
+
+
+def _result(client: "Client", run: str) -> "Result":
+    result = client.result(run)
+    for remark in result.notes:
+        note(remark)
+    return result
 
 
 def fetch(
@@ -111,7 +119,7 @@ def fetch(
     if table and table not in TABLES:
         raise InputError(f"There is no table {table!r}. The tables are {', '.join(TABLES)}.")
     with remote.open() as client:
-        result = client.result(run)
+        result = _result(client, run)
     if out:
         save(result, None, out)
     if table:

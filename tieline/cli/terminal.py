@@ -83,6 +83,8 @@ def _effort(result: Result) -> str:
 def _print_objective(out: Console, result: Result) -> None:
     name, unit = ("Cost", "per hour") if result.objective_kind == "cost" else ("Losses", "MW")
     out.out(f"\n{name}: {amount(result.objective)} {unit}", style="bold")
+    if result.objective_kind == "cost" and result.losses_mw is not None:
+        out.out(f"Losses: {amount(result.losses_mw)} MW")
     if len(result.regions) > 1:
         rows = [
             (r.name, amount(r.cost), amount(r.net_export_mw), amount(r.net_export_mvar))
@@ -107,12 +109,13 @@ def _print_exchange(out: Console, result: Result) -> None:
         loading = max(tie.loading_percent for tie in ties)
         percent = f"{loading:.0f}%" if loading else "-"
         rows.append((sender, receiver, amount(sent), str(len(ties)), percent))
-    columns = ("from", "to", ">MW sent", ">ties", ">highest loading")
+    columns = ("from", "to", ">MW at midpoint", ">ties", ">highest loading")
     print_table(out, "Exchange between regions", columns, rows)
 
 
 def _sent_mw(region: str, ties: Iterable[TieResult]) -> float:
-    return sum(tie.p_from_mw if tie.from_region == region else tie.p_to_mw for tie in ties)
+    """At the midpoints, where what one side sends is what the other gets."""
+    return sum((t.p_from_mw - t.p_to_mw) / (2 if t.from_region == region else -2) for t in ties)
 
 
 def _print_limits(out: Console, result: Result) -> None:

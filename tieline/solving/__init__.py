@@ -132,7 +132,7 @@ def size_of(study: Study) -> str:
     """Such as `case118: 118 buses, 4 regions, 13 ties`."""
     regions = study.regions
     buses = sum(len(region.buses) for region in regions)
-    ties = sum(len(region.ties) + len(region.dc_ties) for region in regions) // 2
+    ties = len({end.name for region in regions for end in region.tie_ends})
     counts = ((buses, "bus", "buses"), (len(regions), "region", "regions"), (ties, "tie", "ties"))
     sizes = (f"{count:,} {one if count == 1 else many}" for count, one, many in counts)
     return f"{study.name}: {', '.join(sizes)}"

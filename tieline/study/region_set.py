@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from tieline_shared.errors import Fault, InputError
-from tieline_shared.grid.region import Region
+from tieline_shared.grid.region import TIE_TABLES, DcTie, Region, Tie
 from tieline_shared.grid.region_files import read_region
 from tieline_shared.names import natural_order
 
@@ -53,14 +53,20 @@ def faults_of(error: InputError) -> list[Fault]:
     return list(error.faults) or [Fault(error.message)]
 
 
+def open_ties(regions: Sequence[Region]) -> list[Tie | DcTie]:
+    """The ends whose other end is in none of these regions."""
+    ends = [end for region in regions for end in region.tie_ends]
+    count = Counter(end.name for end in ends)
+    return [end for end in ends if count[end.name] == 1]
+
+
 def _whole_ties(regions: list[Region]) -> list[Region]:
-    tables = ("ties", "dc_ties")
-    ends = Counter(end.name for r in regions for table in tables for end in getattr(r, table))
+    lone = {end.name for end in open_ties(regions)}
     return [
         region.model_copy(
             update={
-                table: tuple(end for end in getattr(region, table) if ends[end.name] > 1)
-                for table in tables
+                table: tuple(end for end in getattr(region, table) if end.name not in lone)
+                for table in TIE_TABLES
             }
         )
         for region in regions

@@ -22,12 +22,12 @@ from tieline.partition import (
     partition_grid,
 )
 from tieline.study.merge import Merged, merge_regions
-from tieline.study.region_set import faults_of, read_regions, region_paths
+from tieline.study.region_set import faults_of, open_ties, read_regions, region_paths
 from tieline.study.split import split_grid
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.grid.notes import equipment_notes, reference_notes
 from tieline_shared.grid.region import Region
-from tieline_shared.grid.region_files import read_json
+from tieline_shared.grid.region_files import read_json, read_region
 from tieline_shared.options import Objective
 from tieline_shared.results import Result
 
@@ -108,8 +108,12 @@ def load_study(
     partition: str | Path | None = None,
     regions: int | None = None,
     objective: Objective = "cost",
+    allow_open_ties: bool = False,
 ) -> Study:
-    """Read a case, a folder of region files or a list of them. The error lists every fault."""
+    """Read a case, a folder of region files or a list of them. The error lists every fault.
+
+    With `allow_open_ties`, a single region file need not have its neighbours.
+    """
     if partition is not None and regions is not None:
         raise InputError("Give a partition or a number of regions, not both.")
     if isinstance(source, list | tuple) and len(source) == 1:
@@ -130,7 +134,7 @@ def load_study(
         return _case_study(source, (path,), partition, regions, objective)
     if partition is not None or regions is not None:
         raise InputError(f"{source} is already in regions: leave out --partition and --regions.")
-    return _regions_study(name or "regions", paths, objective)
+    return _regions_study(name or "regions", paths, objective, allow_open_ties)
 
 
 def _case_study(
@@ -175,12 +179,17 @@ def _case_study(
     return CaseStudy(case.name, notes, case.bundled, files, case, partition)
 
 
-def _regions_study(name: str, paths: list[Path], objective: Objective) -> RegionsStudy:
-    regions = read_regions(paths)
-    if faults := _cost_faults(regions, objective):
+def _regions_study(
+    name: str, paths: list[Path], objective: Objective, allow_open_ties: bool
+) -> RegionsStudy:
+    regions = (
+        [read_region(paths[0])] if allow_open_ties and len(paths) == 1 else read_regions(paths)
+    )
+    unmatched = [tie.name for tie in open_ties(regions)]
+    if not unmatched and (faults := _cost_faults(regions, objective)):
         raise InputError(f"{name} cannot be solved:", faults)
     notes = [f"{region.name}: {note}" for region in regions for note in equipment_notes(region)]
-    notes += [*reference_notes(regions), *encoding_notes(paths)]
+    notes += [*reference_notes(regions, unmatched), *encoding_notes(paths)]
     notes += [
         f"{region.name}: no generator has a cost, so their power counts as free."
         for region in regions

@@ -50,7 +50,7 @@ def _multipliers(region: Region, result: RegionResult) -> Iterator[tuple[Any, st
         yield branch, "angle", f.mu_angle_min, f.mu_angle_max
     for line, d in zip(region.dc_lines, result.dc_lines, strict=True):
         yield line, "p", d.mu_p_min, d.mu_p_max
-    for tie, end in zip((*region.ties, *region.dc_ties), result.tie_ends, strict=True):
+    for tie, end in zip(region.tie_ends, result.tie_ends, strict=True):
         yield tie, "s", 0.0, end.mu_s
         yield tie, "angle" if isinstance(tie, Tie) else "p", end.mu_min, end.mu_max
 

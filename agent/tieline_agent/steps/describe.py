@@ -20,13 +20,12 @@ _SHARED_FIELDS = {
 def describe(region: Region, *, share: Share, data_version: int, fingerprint: str) -> RegionInfo:
     """The region's ties, and orders of magnitude for scaling."""
     live = live_buses(region)
-    ties: list[Tie | DcTie] = [*region.ties, *region.dc_ties]
     return RegionInfo(
         name=region.name,
         share=share,
         data_version=data_version,
         fingerprint=fingerprint,
-        ties=[_tie_info(tie, tie.bus in live, region.base_mva) for tie in ties],
+        ties=[_tie_info(tie, tie.bus in live, region.base_mva) for tie in region.tie_ends],
         buses=len(live) if share == "sparse" else None,
         base_mva=region.base_mva,
         typical_mva=_typical_mva(region),

@@ -23,7 +23,7 @@ from tieline_coordinator.methods.context import Origin, RunContext, Verdict
 from tieline_coordinator.methods.safeguards import LineFilter, Merit, Watchdog
 from tieline_shared.errors import NumericalError
 from tieline_shared.linalg.arrays import Floats
-from tieline_shared.linalg.elimination import FrontalSolver
+from tieline_shared.linalg.elimination import Elimination
 from tieline_shared.wire.condensed import BeginBarrier, Condense, Condensed, Recover
 from tieline_shared.wire.setup import PRICE_SCALE
 
@@ -72,7 +72,7 @@ class _Coordination:
 
     def __init__(self, run: RunContext) -> None:
         self._run = run
-        self._solver = FrontalSolver(run.boundary.rows, run.boundary.size)
+        self._solver = Elimination(run.boundary.rows, run.boundary.size)
         self._last_regularisation = 0.0
         self.nonconvex = False
         """Whether the last step needed regularisation."""

@@ -19,7 +19,7 @@ from tieline_coordinator.consensus.certificate import (
 from tieline_coordinator.methods.team import Team
 from tieline_shared.errors import InputError, ProtocolError
 from tieline_shared.linalg.arrays import Floats
-from tieline_shared.linalg.elimination import FrontalSolver
+from tieline_shared.linalg.elimination import Elimination
 from tieline_shared.options import RunOptions
 from tieline_shared.results import Iteration
 from tieline_shared.wire.lifecycle import RegionInfo
@@ -99,7 +99,7 @@ class RunContext:
             self.boundary.check_size(index, "start vector", part.vector, len(rows))
             matrices.append(self.boundary.symmetric(index, part.matrix, len(rows)))
             right[rows, 0] += part.vector
-        solved = FrontalSolver(unknowns, self.boundary.size).solve(matrices, right)
+        solved = Elimination(unknowns, self.boundary.size).solve(matrices, right)
         return solved.solutions[chosen, 0] if solved else np.zeros(chosen.sum())
 
     def assess(self, residuals: Sequence[Residuals]) -> Assessment:

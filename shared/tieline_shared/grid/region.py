@@ -190,6 +190,11 @@ class Region(Input):
     ties: tuple[Tie, ...] = ()
     dc_ties: tuple[DcTie, ...] = ()
 
+    @property
+    def tie_ends(self) -> list[Tie | DcTie]:
+        """The AC ties, and then the DC ties."""
+        return [*self.ties, *self.dc_ties]
+
 
 def row_number(item: Equipment, index: int) -> int:
     """The row of the item at `index`, from 0, of its table."""

@@ -1,10 +1,13 @@
-"""Solves the sum of the regions' dense boundary matrices, block by block.
+"""Eliminates the unknowns of a sum of dense symmetric blocks, such as the regions' boundaries.
 
-Each unknown belongs to two regions. Merging two blocks completes the unknowns between them, which
-are then eliminated; the pair that leaves the smallest block goes first. So the work follows the
-map of regions, and no matrix spans all ties. Inertias add over the eliminations (Haynsworth).
+Merging two blocks completes the unknowns that no other block has, which are then eliminated; the
+pair that leaves the smallest block goes first. So the work follows the map of regions, and no
+matrix spans all ties. Inertias add over the eliminations (Haynsworth).
+
+Unknowns that are kept stay as a remainder, which is again such a block.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -16,16 +19,6 @@ from tieline_shared.linalg.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
-class _Merge:
-    """Two blocks, and their places in a front that lists `eliminated`, then `remaining`."""
-
-    blocks: tuple[int, int]
-    places: tuple[Ints, Ints]
-    eliminated: Ints
-    remaining: Ints
-
-
-@dataclass(frozen=True)
 class Solved:
     """One solution for each right-hand side, as columns."""
 
@@ -33,38 +26,86 @@ class Solved:
     negative_eigenvalues: int
 
 
-class FrontalSolver:
-    """Plans the merges once for the regions' lists of unknowns."""
+def solve_symmetric(matrix: Floats, right: Floats) -> Solved | None:
+    """None if the matrix is singular."""
+    if not len(matrix):
+        return Solved(right, 0)
+    factors, pivots, solutions, failed = lapack.dsysv(matrix, right, lwork=64 * len(matrix))
+    if failed or not np.isfinite(solutions).all():
+        return None
+    # A 2×2 pivot, marked by two negative entries, has one eigenvalue of each sign.
+    single = pivots > 0
+    return Solved(solutions, int((factors.diagonal()[single] < 0).sum() + (~single).sum() // 2))
 
-    def __init__(self, unknowns: Sequence[Ints], size: int) -> None:
-        self._size = size
+
+@dataclass(frozen=True)
+class _Merge:
+    """Some blocks, and their places in a front that lists `eliminated`, then `remaining`."""
+
+    blocks: Sequence[int]
+    places: Sequence[Ints]
+    eliminated: Ints
+    remaining: Ints
+
+
+@dataclass(frozen=True)
+class Remainder:
+    """The system in the kept unknowns, and the way back to the others."""
+
+    matrix: Floats
+    right: Floats
+    negative_eigenvalues: int
+    """Of what was eliminated."""
+    _partial: Floats
+    _responses: Sequence[tuple[_Merge, Floats]]
+
+    def complete(self, kept: Floats) -> Floats:
+        """All unknowns, given those that were kept, with a column for each right-hand side."""
+        solutions = self._partial.copy()
+        solutions[self._responses[-1][0].remaining] = kept
+        for merge, response in reversed(self._responses):
+            solutions[merge.eliminated] -= response @ solutions[merge.remaining]
+        return solutions
+
+
+class Elimination:
+    """Plans the merges once, from each block's list of unknowns."""
+
+    def __init__(self, unknowns: Sequence[Ints], size: int, kept: Sequence[int] = ()) -> None:
         self._merges: list[_Merge] = []
-        lists = list(unknowns)
+        lists, place = list(unknowns), np.zeros(size, int)
         active = {index: set(rows.tolist()) for index, rows in enumerate(lists)}
+        holders = Counter([*kept, *(unknown for rows in active.values() for unknown in rows)])
+
+        def left_by(a: int, b: int) -> set[int]:
+            both = active[a] & active[b]
+            return (active[a] ^ active[b]) | {unknown for unknown in both if holders[unknown] > 2}
 
         def costs(pairs: Sequence[tuple[int, int]]) -> dict[tuple[int, int], int]:
             linked = ((a, b) for a, b in pairs if not active[a].isdisjoint(active[b]))
-            return {(a, b): len(active[a] ^ active[b]) for a, b in linked}
+            return {pair: len(left_by(*pair)) for pair in linked}
+
+        def merge(blocks: Sequence[int], remaining: Sequence[int]) -> None:
+            gone = sorted(set().union(*map(active.pop, blocks)).difference(remaining))
+            place[[*gone, *remaining]] = np.arange(len(gone) + len(remaining))
+            places = [place[lists[block]] for block in blocks]
+            active[len(lists)] = set(remaining)
+            lists.append(np.array(remaining, int))
+            self._merges.append(_Merge(blocks, places, np.array(gone, int), lists[-1]))
 
         candidates = costs(list(combinations(active, 2)))
-        place = np.zeros(size, int)
         while candidates:
             a, b = min(candidates, key=candidates.__getitem__)
-            first, second = active.pop(a), active.pop(b)
-            eliminated = np.array(sorted(first & second), int)
-            remaining = np.array(sorted(first ^ second), int)
-            place[np.r_[eliminated, remaining]] = np.arange(len(eliminated) + len(remaining))
-            self._merges.append(
-                _Merge((a, b), (place[lists[a]], place[lists[b]]), eliminated, remaining)
-            )
-            neighbours = [(other, len(lists)) for other in active]
-            active[len(lists)] = first ^ second
-            lists.append(remaining)
+            remaining = sorted(left_by(a, b))
+            holders.subtract(active[a] & active[b])
+            merge((a, b), remaining)
+            *others, merged = active
             candidates = {p: cost for p, cost in candidates.items() if a not in p and b not in p}
-            candidates |= costs(neighbours)
+            candidates |= costs([(other, merged) for other in others])
+        merge(list(active), kept)
 
-    def solve(self, matrices: Sequence[Floats], right: Floats) -> Solved | None:
-        """Solve for the columns of `right`; None if a block is singular."""
+    def reduce(self, matrices: Sequence[Floats], right: Floats) -> Remainder | None:
+        """Eliminate all but the kept unknowns; None if a block is singular."""
         blocks, right, negative, responses = list(matrices), right.copy(), 0, []
         for merge in self._merges:
             k = len(merge.eliminated)
@@ -72,16 +113,17 @@ class FrontalSolver:
             for block, places in zip(merge.blocks, merge.places, strict=True):
                 front[np.ix_(places, places)] += blocks[block]
             sides = np.hstack([front[:k, k:], right[merge.eliminated]])
-            factors, pivots, solution, failed = lapack.dsysv(front[:k, :k], sides, lwork=64 * k)
-            if failed or not np.isfinite(solution).all():
+            if (solved := solve_symmetric(front[:k, :k], sides)) is None:
                 return None
-            # A 2×2 pivot, marked by two negative entries, has one eigenvalue of each sign.
-            single = pivots > 0
-            negative += int((factors.diagonal()[single] < 0).sum() + (~single).sum() // 2)
-            response, right[merge.eliminated] = np.hsplit(solution, [len(merge.remaining)])
+            negative += solved.negative_eigenvalues
+            response, right[merge.eliminated] = np.hsplit(solved.solutions, [len(merge.remaining)])
             blocks.append(front[k:, k:] - front[k:, :k] @ response)
             right[merge.remaining] -= front[k:, :k] @ right[merge.eliminated]
-            responses.append(response)
-        for merge, response in zip(self._merges[::-1], responses[::-1], strict=True):
-            right[merge.eliminated] -= response @ right[merge.remaining]
-        return Solved(right, negative)
+            responses.append((merge, response))
+        return Remainder(blocks[-1], right[merge.remaining], negative, right, responses)
+
+    def solve(self, matrices: Sequence[Floats], right: Floats) -> Solved | None:
+        """Solve for the columns of `right`, where no unknown is kept."""
+        if (rest := self.reduce(matrices, right)) is None:
+            return None
+        return Solved(rest.complete(rest.right), rest.negative_eigenvalues)

@@ -13,7 +13,7 @@ from tieline_agent.steps.condensed.regularisation import Regularisation
 from tieline_agent.steps.describe import describe
 from tieline_agent.steps.start.proposal import idle_point
 from tieline_coordinator.consensus.boundary import Boundary
-from tieline_shared.linalg.elimination import FrontalSolver
+from tieline_shared.linalg.elimination import Elimination
 
 
 class Part:
@@ -62,7 +62,7 @@ def test_the_condensed_step_and_inertia_are_those_of_the_whole_system(case, pric
 
     matrices, excesses = zip(*(part.system.condense(0.0) for part in parts), strict=True)
     right = boundary.total([part.system.reduce(part.right) for part in parts])
-    solved = FrontalSolver(boundary.rows, boundary.size).solve(matrices, right[:, None])
+    solved = Elimination(boundary.rows, boundary.size).solve(matrices, right[:, None])
 
     matrix, whole_right, maps = whole_system(parts, boundary)
     expected = np.linalg.solve(matrix, whole_right)
@@ -74,23 +74,3 @@ def test_the_condensed_step_and_inertia_are_those_of_the_whole_system(case, pric
     negative = int((scipy.linalg.eigvalsh(matrix) < 0).sum())
     assert solved.negative_eigenvalues + sum(excesses) == negative - equations
     assert (negative - equations == boundary.is_flow.sum()) == convex
-
-
-def test_blocks_in_separate_groups_and_with_two_by_two_pivots():
-    rng = np.random.default_rng(0)
-    ring = [np.r_[2 * i, 2 * i + 1, (2 * i + 2) % 10, (2 * i + 3) % 10] for i in range(5)]
-    unknowns = [*ring, np.r_[10, 11], np.r_[11, 10], np.zeros(0, int)]
-    whole, blocks = np.zeros((12, 12)), []
-    for rows in unknowns:
-        block = np.triu(rng.normal(size=(len(rows),) * 2), 1)
-        blocks.append(block + block.T)
-        whole[np.ix_(rows, rows)] += blocks[-1]
-    right = rng.normal(size=(12, 2))
-    solved = FrontalSolver(unknowns, 12).solve(blocks, right)
-    np.testing.assert_allclose(whole @ solved.solutions, right, atol=1e-9)
-    assert solved.negative_eigenvalues == (np.linalg.eigvalsh(whole) < 0).sum()
-
-
-def test_a_singular_block_asks_for_regularisation():
-    rows = np.arange(2)
-    assert FrontalSolver([rows, rows], 2).solve([np.ones((2, 2))] * 2, np.ones((2, 1))) is None

@@ -1,5 +1,7 @@
 """Runs that do not simply converge: fallbacks, diagnoses, refusals, and never a false optimum."""
 
+from typing import get_args
+
 import numpy as np
 import pytest
 
@@ -17,7 +19,7 @@ from tieline_coordinator.methods.driver import drive
 from tieline_coordinator.methods.safeguards import LineFilter, Merit
 from tieline_shared.errors import NumericalError
 from tieline_shared.grid.region_files import write_region
-from tieline_shared.options import RunOptions
+from tieline_shared.options import RunOptions, Share
 from tieline_shared.wire.setup import Residuals
 from tieline_shared.wire.sparse import LocalStep
 
@@ -197,3 +199,13 @@ def test_the_filter_refuses_a_point_that_is_worse_in_both_ways():
     assert line.accepts(Merit(objective=9, violation=2))
     assert not line.accepts(Merit(objective=11, violation=2))
     assert not line.accepts(Merit(objective=9, violation=1e4))
+
+
+def test_a_private_region_keeps_its_notes_and_names_no_inner_branch(tmp_path):
+    edits = "mpc.branch(1:4, 6) = 5; mpc.gen(2, 9:10) = 40;"
+    regions = load_study(saved(tmp_path, PLAIN + edits)).regions
+    shared, private = (solve_in_process(regions, RunOptions(), share=s) for s in get_args(Share))
+    assert "branches inside region area-1 exceed their ratings by" in private.message
+    assert {violation.id for violation in private.violations if not violation.tie} == {None}
+    assert (len(shared.notes), private.notes) == (1, [])
+    assert shared.notes[0].startswith("area-1: Costs on a fixed power: generator 2")

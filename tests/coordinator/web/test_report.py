@@ -67,6 +67,12 @@ def test_figures_and_tables_are_the_result(report, screenshot):
     screenshot("3-regions")
 
 
+def test_losses_and_notes_are_shown(report):
+    page = report(solved().model_copy(update={"notes": [MARKUP]}))
+    expect(page.locator(".figures")).to_contain_text("Losses2.86 MW")  # MATPOWER's 2.860
+    expect(card(page, "Notes on the input")).to_contain_text(MARKUP)
+
+
 def test_arrows_point_to_the_importer(report):
     result = regrouped([(0, 1), (1, 0), (2, 1)])
     for tie, mw in zip(result.ties, (10.0, 30.0, -5.0), strict=True):

@@ -41,6 +41,20 @@ def test_check_lists_every_fault_with_its_place(cli, tmp_path):
     assert all(fault["message"] in done.err for fault in report["faults"])
 
 
+def test_check_of_one_region_lists_its_open_ties(cli, tmp_path):
+    town = ROOT / "cases" / "tso-dso" / "regions" / "town.json"
+    done = cli("check", town)
+    assert (done.code, done.err) == (0, "")
+    assert "1 region, 1 tie. No faults.\nOpen ties" in done.out
+    assert "town-t1: to end at bus 1" in done.out
+    assert json.loads(cli("check", town, "--json").out)["open_ties"] == ["town-t1"]
+    assert "has one end only" in cli("solve", town, "--in-process").err
+    (tmp_path / "bad.json").write_text(
+        town.read_text().replace('"from_bus": 1,', '"from_bus": 77,')
+    )
+    assert "there is no bus 77" in cli("check", tmp_path / "bad.json").err
+
+
 def test_extract_makes_a_region_file(cli, tmp_path):
     ties, out = tmp_path / "ties.csv", tmp_path / "north.json"
     ties.write_text("name,side,bus,r_pu,x_pu\nlink,from,4,0.01,0.1\n")

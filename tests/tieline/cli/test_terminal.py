@@ -24,14 +24,14 @@ def tie(sender, receiver, p_from_mw, p_to_mw, **more):
     return TieResult(p_from_mw=p_from_mw, p_to_mw=p_to_mw, **fields)
 
 
-def test_exchange_is_the_net_of_a_borders_ties_at_the_sending_side(summary):
+def test_exchange_is_the_net_of_a_borders_ties_at_their_midpoints(summary):
     ties = [
         tie("a", "b", 10, -9, loading_percent=80),
         tie("b", "a", 50, -48),
         tie("a", "c", 0, 0, in_service=False),
     ]
     text = summary(ties=ties)
-    assert "highest loading b a 41.00 2 80% Binding" in text
+    assert "highest loading b a 39.50 2 80% Binding" in text
 
 
 def test_the_price_range_leaves_out_buses_that_are_off(summary):

@@ -156,8 +156,8 @@ class _Reader:
                 "max_p_mw": _limit(pmax),
                 "min_q_mvar": _limit(qmin),
                 "max_q_mvar": _limit(qmax),
-                "cost_p": self.cost("gencost", costs, row, on),
-                "cost_q": self.cost("gencost", costs, row + count, on),
+                "cost_p": self.cost("gencost", costs, row, on, pmin == pmax),
+                "cost_q": self.cost("gencost", costs, row + count, on, qmin == qmax),
                 "q_per_p": power_factor(pmin, pmax, qmin, qmax),
                 "capability": self.capability(row, on, curves[row], values[2:]),
             }
@@ -225,7 +225,7 @@ class _Reader:
                 "max_q_from_mvar": _limit(limits[3]),
                 "min_q_to_mvar": _limit(limits[4]),
                 "max_q_to_mvar": _limit(limits[5]),
-                "cost_p": self.cost("dclinecost", costs, row, status > 0),
+                "cost_p": self.cost("dclinecost", costs, row, status > 0, low == high),
             }
 
     def cost_rows(self, table: str, *counts: int) -> list[list[float]]:
@@ -236,7 +236,9 @@ class _Reader:
         rows: list[list[float]] = matrix.tolist()
         return rows
 
-    def cost(self, table: str, rows: list[list[float]], row: int, on: bool) -> _Row | None:
+    def cost(
+        self, table: str, rows: list[list[float]], row: int, on: bool, fixed: bool
+    ) -> _Row | None:
         if row > len(rows):
             return None
         first = COLUMNS[table].index("COST")
@@ -249,8 +251,10 @@ class _Reader:
             fault = "NCOST", f"must be a whole number of at least {least}, not {count:g}"
         elif needed > len(data):
             fault = "NCOST", f"calls for {needed:g} values, but the row has {len(data)}"
-        elif not all(map(math.isfinite, data := data[: int(needed)])):
+        elif not all(map(math.isfinite, data := _to_last_finite(data[: int(needed)], model))):
             fault = "COST", "must be finite numbers"
+        elif model == PW_LINEAR and fixed and data[2:] == data[:-2]:  # one point is enough then
+            return {"kind": "polynomial", "coefficients": data[1:2]}
         elif model == POLYNOMIAL:
             return {"kind": "polynomial", "coefficients": data or [0.0]}
         else:
@@ -258,6 +262,12 @@ class _Reader:
         if on:
             self.fault(table, row, *fault)
         return None
+
+
+def _to_last_finite(data: list[float], model: float) -> list[float]:
+    """A curve's last slope runs on in any case, so a final point at (Inf, Inf) adds nothing."""
+    endless = model == PW_LINEAR and len(data) > 4 and data[-2:] == [math.inf, math.inf]
+    return data[:-2] if endless else data
 
 
 def power_factor(pmin: float, pmax: float, qmin: float, qmax: float) -> float | None:

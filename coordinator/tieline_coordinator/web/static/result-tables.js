@@ -108,10 +108,11 @@ export function tieTable(ties, units) {
     };
   });
   const ifLive = (show) => (value, tie) => (tie.in_service ? show(value) : "");
+  const ownId = ({ id, name }) => (id && id !== name ? ` (${id})` : "");
   const remark = (tie) =>
     (tie.kind === "dc" ? " (DC)" : "") + (tie.in_service ? "" : " (out of service)");
   const columns = [
-    textColumn("Tie", (tie) => tie.name + remark(tie)),
+    textColumn("Tie", (tie) => tie.name + ownId(tie) + remark(tie)),
     textColumn("From", (tie) => tie.from),
     textColumn("To", (tie) => tie.to),
     numberColumn("MW", (tie) => tie.mw, ifLive((mw) => fixed(mw, 2))),

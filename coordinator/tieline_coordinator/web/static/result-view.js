@@ -1,7 +1,7 @@
 // All that is shown of a run that has ended, on the page and in the report.
 import { convergence } from "./convergence.js";
 import { button, card, fill, html, note } from "./dom.js";
-import { counted, duration, extent, fixed, OBJECTIVES, percent, range } from "./format.js";
+import { amount, counted, duration, extent, fixed, OBJECTIVES, percent, range } from "./format.js";
 import { figures } from "./headline.js";
 import { regionMap } from "./map.js";
 import {
@@ -37,6 +37,8 @@ function keyFigures(result) {
   const prices = extent(ties.map((tie) => tie.lam_p));
   const items = [
     units && [units.name, fixed(result.objective, units.digits), units.unit],
+    units && result.objective_kind === "cost" && Number.isFinite(result.losses_mw) &&
+    ["Losses", amount(result.losses_mw), "MW"],
     units && prices && ["Tie prices", range(prices, units.priceDigits), units.priceUnit],
     loading && ["Highest tie loading", percent(loading)],
     ["Iterations", fixed(result.iterations, 0), result.method],
@@ -93,7 +95,7 @@ const noFlows = () =>
 
 /** `standIn` gives the card that takes the map's place if the run has no flows. */
 export function resultView(result, standIn = noFlows) {
-  const { history, violations } = result;
+  const { history, violations, notes = [] } = result;
   const chart = history.length > 0 && card("Convergence", convergence(history));
   return html(
     "div",
@@ -101,6 +103,7 @@ export function resultView(result, standIn = noFlows) {
     violations.length > 0 && card("Violations", violationTable(violations)),
     history.length > 0 && keyFigures(result),
     hasFlows(result) ? solvedView(result, chart) : mapAndChart(standIn(), chart),
+    notes.length > 0 && card("Notes on the input", notes.map((text) => note(text))),
     history.length > 0 &&
       html("details", { class: "card" }, html("summary", {}, "Iterations"), historyTable(history)),
   );

@@ -1,5 +1,6 @@
 """Carries out the statements of a case file: assignments, `idx_*` names and `if`."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,33 @@ _SEPARATORS = (";", ",", "\n")
 _ENDS = ("end", "endif", "endfunction", "endfor", "endwhile", "endswitch", "end_try_catch")
 _BLOCKS = ("if", "for", "parfor", "while", "switch", "try")
 _STOPS = ("", "return", "function")
+_FOR_THE_SCREEN = frozenset(
+    [
+        "beep",
+        "clc",
+        "clf",
+        "close",
+        "disp",
+        "display",
+        "drawnow",
+        "echo",
+        "fdisp",
+        "fflush",
+        "format",
+        "fprintf",
+        "home",
+        "more",
+        "pause",
+        "printf",
+        "puts",
+        "sprintf",
+        "tic",
+        "toc",
+        "warning",
+    ]
+)
+"""Statements that change no data."""
+_SIDE_EFFECTS = frozenset(["assignin", "eval", "evalc", "evalin", "feval", "load", "run"])
 
 
 class Statements:
@@ -107,6 +135,10 @@ class Statements:
         if scanner.accept("define_constants"):
             for constants in INDEX_FUNCTIONS.values():
                 self._define(list(constants), constants)
+        elif self._calls(_FOR_THE_SCREEN):
+            self._skip_statement()
+        elif self._calls({"clear", "clearvars"}):
+            self._clear()
         elif scanner.accept("["):
             names = self._names()
             scanner.expect("=")
@@ -121,6 +153,30 @@ class Statements:
             raise MatlabError(message, start.position)
         if scanner.accept("("):
             scanner.expect(")")
+
+    def _calls(self, functions: Collection[str]) -> bool:
+        """Whether the statement starts with one of these, and no variable has taken its name."""
+        name = self.scanner.token.text
+        free = name not in self.variables and not self.scanner.assignment_starts()
+        return name in functions and free
+
+    def _skip_statement(self) -> None:
+        brackets, start = 0, self.scanner.token.position
+        while (text := self.scanner.token.text) and (brackets or text not in _SEPARATORS):
+            if text in _SIDE_EFFECTS and text not in self.variables:
+                raise MatlabError(f"Tieline does not carry out {self.scanner.token}")
+            brackets += (text in ("(", "[", "{")) - (text in (")", "]", "}"))
+            self.scanner.advance()
+        if brackets:
+            raise MatlabError("a bracket is never closed", start)
+
+    def _clear(self) -> None:
+        self.scanner.advance()
+        names = []
+        while self.scanner.token.text not in ("", *_SEPARATORS):
+            names.append(self.scanner.name())
+        for name in list(self.variables) if {"all", "variables"} >= set(names) else names:
+            self.variables.pop(name, None)
 
     def _define(self, names: list[str], constants: dict[str, int]) -> None:
         self.variables.update(zip(names, map(values.scalar, constants.values()), strict=False))
