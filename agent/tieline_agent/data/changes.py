@@ -17,18 +17,35 @@ from tieline_shared.grid.region import (
     Equipment,
     Generator,
     Region,
+    Storage,
     Tie,
 )
 from tieline_shared.schema import Input
 
 _KEYS: dict[str, dict[str, type]] = {
     "buses": {"id": int},
-    **{table: {"id": str, "row": int} for table in ("generators", "branches", "dc_lines")},
+    **{
+        table: {"id": str, "row": int}
+        for table in ("generators", "branches", "dc_lines", "storage")
+    },
     **{table: {"id": str, "name": str} for table in TIE_TABLES},
 }
 """The fields by which a change may name an item."""
-_CHANGEABLE = ("load_", "cost_", "min_", "max_", "rate_", "capability", "q_per_p", "in_service")
-"""How the names of loads, costs, limits and status begin."""
+_CHANGEABLE = tuple(
+    [
+        "load_",
+        "cost_",
+        "min_",
+        "max_",
+        "rate_",
+        "capability",
+        "q_per_p",
+        "in_service",
+        "energy_",
+        "initial_",
+    ]
+)
+"""How the names of loads, costs, limits, status and the initial state begin."""
 
 
 def _change_of(item: type[Equipment], table: str) -> type[Input]:
@@ -56,6 +73,7 @@ if TYPE_CHECKING:
     DcLineChange = Input
     TieChange = Input
     DcTieChange = Input
+    StorageChange = Input
 else:
     BusChange = _change_of(Bus, "buses")
     GeneratorChange = _change_of(Generator, "generators")
@@ -63,6 +81,7 @@ else:
     DcLineChange = _change_of(DcLine, "dc_lines")
     TieChange = _change_of(Tie, "ties")
     DcTieChange = _change_of(DcTie, "dc_ties")
+    StorageChange = _change_of(Storage, "storage")
 
 
 class Changes(Input):
@@ -75,6 +94,7 @@ class Changes(Input):
     ties: tuple[TieChange, ...] = Field((), examples=[[]])
     """The neighbour must make the same change to a limit."""
     dc_ties: tuple[DcTieChange, ...] = Field((), examples=[[]])
+    storage: tuple[StorageChange, ...] = Field((), examples=[[]])
 
 
 def apply_changes(region: Region, changes: Changes) -> Region:

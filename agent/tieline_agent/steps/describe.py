@@ -30,6 +30,8 @@ def describe(region: Region, *, share: Share, data_version: int, fingerprint: st
         base_mva=region.base_mva,
         typical_mva=_typical_mva(region),
         marginal_cost=_marginal_cost(region),
+        periods=list(region.profile.periods) if region.profile else [],
+        has_storage=any(unit.in_service for unit in region.storage),
     )
 
 

@@ -10,7 +10,9 @@ from typing import Any
 
 from tieline_shared.errors import Fault
 from tieline_shared.grid.names import equipment_id, with_rows
+from tieline_shared.grid.profile_checks import profile_faults
 from tieline_shared.grid.region import (
+    MAX_MAGNITUDE,
     TABLES,
     AcLink,
     Bus,
@@ -20,15 +22,13 @@ from tieline_shared.grid.region import (
     Generator,
     PiecewiseCost,
     Region,
+    Storage,
     row_number,
 )
 
 MAX_NAME_LENGTH = 100
 MAX_BUS_ID = 2**53
 """Beyond this, neither MATLAB nor JavaScript tells neighbouring integers apart."""
-MAX_MAGNITUDE = 1e15
-"""No quantity of a real grid is this large, or this many times smaller than 1 where it divides.
-Limits are exempt, since files write 1e30 or 1e99 for none."""
 
 _Findings = Iterator[tuple[str, str]]
 """Pairs of field and message."""
@@ -38,6 +38,7 @@ BUS_FIELDS: dict[str, tuple[str, ...]] = {
     "generators": ("bus",),
     "branches": ("from_bus", "to_bus"),
     "dc_lines": ("from_bus", "to_bus"),
+    "storage": ("bus",),
     "ties": ("bus",),
     "dc_ties": ("bus",),
 }
@@ -46,6 +47,7 @@ _RANGES = {
     "generators": ("p_mw", "q_mvar"),
     "branches": ("angle_degree",),
     "dc_lines": ("p_mw", "q_from_mvar", "q_to_mvar"),
+    "storage": ("energy_mwh", "q_mvar"),
     "ties": ("angle_degree",),
     "dc_ties": ("p_mw", "q_mvar"),
 }
@@ -63,6 +65,7 @@ def region_faults(region: Region) -> list[Fault]:
         faults += _table_faults(table, getattr(region, table), live)
     faults += _repeats(region, "id", "buses")
     faults += _repeats(region, "name", "ties", "dc_ties")
+    faults += profile_faults(region, region.profile) if region.profile else ()
     return faults + _row_faults(region) + _id_faults(region)
 
 
@@ -125,6 +128,28 @@ def _generator(generator: Generator) -> _Findings:
     yield from _cost("cost_q", generator.cost_q)
     if any(limit.p_weight == limit.q_weight == 0 for limit in generator.capability):
         yield "capability", "a capability limit needs a weight on P or on Q"
+    yield from _too_large(generator, "initial_p_mw")
+    yield from _negative(generator, "max_ramp_mw_per_hour")
+
+
+def _negative(item: Equipment, *fields: str) -> _Findings:
+    for field in fields:
+        if (value := getattr(item, field) or 0) < 0:
+            yield field, f"cannot be negative, but is {value:g}"
+
+
+def _storage(unit: Storage) -> _Findings:
+    yield from _too_large(unit, "energy_mwh", "r_pu", "x_pu", "loss_p_mw", "loss_q_mvar")
+    yield from _negative(unit, "min_energy_mwh", "max_charge_mw", "max_discharge_mw", "r_pu")
+    yield from _cost("cost_p", unit.cost_p)
+    if not unit.min_energy_mwh <= unit.energy_mwh <= unit.max_energy_mwh:
+        limits = f"{unit.min_energy_mwh:g} to {unit.max_energy_mwh:g} MWh"
+        yield "energy_mwh", f"the energy {unit.energy_mwh:g} lies outside {limits}"
+    for field in ("charge_efficiency", "discharge_efficiency"):
+        if not 1 / MAX_MAGNITUDE <= (value := getattr(unit, field)) <= 1:
+            yield field, f"an efficiency is a fraction above 0 and up to 1, not {value:g}"
+    if unit.rate_mva is not None and unit.rate_mva <= 0:
+        yield "rate_mva", f"a rating must be above 0, but is {unit.rate_mva:g}"
 
 
 def _cost(field: str, cost: Cost | None) -> _Findings:
@@ -162,6 +187,7 @@ _VALUE_CHECKS: dict[str, Any] = {
     "generators": _generator,
     "branches": _ac_link,
     "dc_lines": _dc_link,
+    "storage": _storage,
     "ties": _ac_link,
     "dc_ties": _dc_link,
 }

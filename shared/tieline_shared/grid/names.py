@@ -3,12 +3,30 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
-from tieline_shared.grid.region import Branch, Bus, DcLine, Equipment, Generator, row_number
+from tieline_shared.grid.region import (
+    Branch,
+    Bus,
+    DcLine,
+    Equipment,
+    Generator,
+    Storage,
+    row_number,
+)
 
 E = TypeVar("E", bound=Equipment)
 
-_ID_PREFIXES: dict[type, str] = {Generator: "generator", Branch: "branch", DcLine: "dcline"}
-_NOUNS: dict[type, str] = {Generator: "generator", Branch: "branch", DcLine: "DC line"}
+_ID_PREFIXES: dict[type, str] = {
+    Generator: "generator",
+    Branch: "branch",
+    DcLine: "dcline",
+    Storage: "storage",
+}
+_NOUNS: dict[type, str] = {
+    Generator: "generator",
+    Branch: "branch",
+    DcLine: "DC line",
+    Storage: "storage",
+}
 
 
 def with_rows(table: Sequence[E]) -> Iterator[tuple[E, int]]:
@@ -35,7 +53,7 @@ def short_name(item: Any, row: int) -> str:
 
 def element_name(item: Any, row: int) -> str:
     """The short name with the item's place, as in `generator 2 (bus 5)` or `branch 9 (3-6)`."""
-    if type(item) is Generator:
+    if type(item) in (Generator, Storage):
         return f"{short_name(item, row)} (bus {item.bus})"
     if type(item) in (Branch, DcLine):
         return f"{short_name(item, row)} ({item.from_bus}-{item.to_bus})"

@@ -10,12 +10,17 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
+from tieline_shared.grid.profile import Profile
 from tieline_shared.schema import Input
 
 FORMAT_VERSION = 1
-GRID_TABLES = ("buses", "generators", "branches", "dc_lines")
+GRID_TABLES = ("buses", "generators", "branches", "dc_lines", "storage")
 TIE_TABLES = ("ties", "dc_ties")
 TABLES = (*GRID_TABLES, *TIE_TABLES)
+
+MAX_MAGNITUDE = 1e15
+"""No quantity of a real grid is this large, or this many times smaller than 1 where it divides.
+Limits are exempt, since files write 1e30 or 1e99 for none."""
 
 Side = Literal["from", "to"]
 Points = tuple[tuple[float, float], ...]
@@ -86,7 +91,7 @@ class Device(Equipment):
 
     id: str | None = Field(None, examples=["line:7"])
     """Identifies the item as `row` does, and outlasts new rows. By default a tie's name, or such
-    as `generator-3`, `branch-9` and `dcline-1` after the row."""
+    as `generator-3`, `branch-9`, `storage-2` and `dcline-1` after the row."""
 
 
 class CapabilityLimit(Input):
@@ -110,6 +115,36 @@ class Generator(Device):
     q_per_p: float | None = None
     """Holds the power factor constant: Q = q_per_p·P."""
     capability: tuple[CapabilityLimit, ...] = ()
+    max_ramp_mw_per_hour: float | None = None
+    """From one period to the next, P changes by at most this times the later one's hours."""
+    initial_p_mw: float | None = None
+    """The output before the first period, for runs with `initial_dispatch`."""
+
+
+class Storage(Device):
+    """A store behind a converter. It draws P + jQ from its bus, where with I² = (P² + Q²)/v²
+
+    P = charge − discharge + loss_p + r·I², and both Q and Q − loss_q − x·I² keep the limits on Q.
+    """
+
+    bus: int
+    energy_mwh: float
+    """At the start of the first period."""
+    min_energy_mwh: float = 0.0
+    max_energy_mwh: float
+    max_charge_mw: float
+    max_discharge_mw: float
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+    rate_mva: float | None = None
+    min_q_mvar: float | None = 0.0
+    max_q_mvar: float | None = 0.0
+    r_pu: float = 0.0
+    x_pu: float = 0.0
+    loss_p_mw: float = 0.0
+    loss_q_mvar: float = 0.0
+    cost_p: Cost | None = None
+    """Prices P."""
 
 
 class AcLink(Device):
@@ -189,6 +224,8 @@ class Region(Input):
     dc_lines: tuple[DcLine, ...] = ()
     ties: tuple[Tie, ...] = ()
     dc_ties: tuple[DcTie, ...] = ()
+    storage: tuple[Storage, ...] = ()
+    profile: Profile | None = None
 
     @property
     def tie_ends(self) -> list[Tie | DcTie]:

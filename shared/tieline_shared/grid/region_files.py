@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -116,11 +117,18 @@ def region_text(region: Region) -> str:
     parts = []
     for field, value in region.model_dump(exclude_defaults=True).items():
         if field in TABLES:
-            rows = ",\n".join(f"    {_json(_with_kinds(row))}" for row in value)
-            parts.append(f'  "{field}": [\n{rows}\n  ]')
+            parts.append(_table_text(field, value, indent="  "))
+        elif field == "profile":
+            tables = ",\n".join(_table_text(*table, indent="    ") for table in value.items())
+            parts.append(f'  "{field}": {{\n{tables}\n  }}')
         else:
             parts.append(f'  "{field}": {_json(value)}')
     return "{\n" + ",\n".join(parts) + "\n}\n"
+
+
+def _table_text(name: str, rows: Iterable[dict[str, Any]], indent: str) -> str:
+    lines = ",\n".join(f"{indent}  {_json(_with_kinds(row))}" for row in rows)
+    return f'{indent}"{name}": [\n{lines}\n{indent}]'
 
 
 def write_region(region: Region, path: str | Path) -> None:

@@ -8,6 +8,7 @@ from pydantic import Field, ValidationError, model_validator
 from tieline_shared.errors import InputError
 from tieline_shared.errors.refusals import validation_faults
 from tieline_shared.options.parameters import Parameters
+from tieline_shared.options.periods import MAX_PERIODS, MAX_TIME_LENGTH, FinalEnergy, StorageOverlap
 from tieline_shared.schema import Input
 
 Method = Literal["auto", "aladin", "condensed", "paper", "paper-bfgs", "admm", "central"]
@@ -26,12 +27,24 @@ class RunOptions(Input):
     """Of the whole run. By default, each method has its own limit."""
     warm_start: str | None = Field(None, max_length=64)
     """The id of an earlier optimal run to start from."""
+    start: str | None = Field(None, min_length=1, max_length=MAX_TIME_LENGTH, examples=[None])
+    """The `time` of the first period, where the regions have profiles. By default their first."""
+    periods: int | None = Field(None, ge=0, le=MAX_PERIODS, examples=[None])
+    """How many to solve; by default all from `start` on. With 0, the profiles are left aside."""
+    initial_dispatch: bool = False
+    """Hold the first period within a ramp of each generator's `initial_p_mw`."""
+    final_energy: FinalEnergy = "initial"
+    """Whether storage must end with at least the energy that it began with."""
+    storage_overlap: StorageOverlap = "remove"
+    """With `allow`, a unit may charge and discharge at once, to burn energy at negative prices."""
     parameters: Parameters = Field(default_factory=Parameters, examples=[{}])
     """Of `paper`, `paper-bfgs` and `admm`. One that the method does not use is refused."""
 
     @model_validator(mode="after")
-    def _parameters_fit_the_method(self) -> Self:
+    def _fields_fit_together(self) -> Self:
         self.parameters.check(self.method)
+        if self.start is not None and self.periods == 0:
+            raise ValueError("start needs at least one period")
         return self
 
 

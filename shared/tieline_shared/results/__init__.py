@@ -21,6 +21,16 @@ EquipmentId = Annotated[
         examples=["line:7"],
     ),
 ]
+PeriodNumber = Annotated[
+    int | None,
+    Field(
+        ge=1,
+        description="Counts from 1. Left out where the run has no profiles.",
+        exclude_if=lambda period: period is None,
+    ),
+]
+IfAny = Annotated[float | None, Field(exclude_if=lambda value: value is None)]
+"""A figure that is left out where it does not apply."""
 INTERIOR = "the region's interior"
 """The `element` of a private region's total violation."""
 
@@ -40,6 +50,7 @@ class BusResult(Output):
     """Price per MVArh."""
     mu_vm_min: float = 0.0
     mu_vm_max: float = 0.0
+    period: PeriodNumber = None
 
 
 class GeneratorResult(Output):
@@ -55,6 +66,28 @@ class GeneratorResult(Output):
     mu_p_max: float = 0.0
     mu_q_min: float = 0.0
     mu_q_max: float = 0.0
+    mu_ramp: IfAny = None
+    """Of the ramp into this period: positive if it holds the output down, negative if up."""
+    period: PeriodNumber = None
+
+
+class StorageResult(Output):
+    """What a storage unit does in a period."""
+
+    id: str
+    row: int
+    region: str
+    bus: int
+    charge_mw: float = 0.0
+    discharge_mw: float = 0.0
+    p_mw: float = 0.0
+    """Drawn from the bus, with the converter's losses."""
+    q_mvar: float = 0.0
+    energy_mwh: float = 0.0
+    """At the period's end."""
+    lam_energy: float = 0.0
+    """What one more MWh in the store would be worth."""
+    period: int = Field(1, ge=1)
 
 
 class Flow(Output):
@@ -68,6 +101,7 @@ class Flow(Output):
     q_to_mvar: float = 0.0
     loading_percent: float = 0.0
     """Of the more loaded end; 0 where there is no limit."""
+    period: PeriodNumber = None
 
 
 class LinkResult(Flow):
@@ -116,7 +150,9 @@ class BindingLimit(Output):
 
     region: str
     element: str = Field(examples=["branch 9 (3-6)"])
-    quantity: Literal["vm", "p", "q", "s", "angle", "capability"]
+    quantity: Literal[
+        "vm", "p", "q", "s", "angle", "capability", "ramp", "energy", "charge", "discharge"
+    ]
     side: Literal["min", "max"]
     limit: float
     unit: str = Field(examples=["MVA"])
@@ -124,6 +160,7 @@ class BindingLimit(Output):
     """What one more unit would save per hour; in an infeasible result, in MW of violation."""
     tie: str | None = None
     id: EquipmentId = None
+    period: PeriodNumber = None
 
 
 class Violation(Output):
@@ -131,11 +168,13 @@ class Violation(Output):
 
     region: str
     element: str = Field(examples=["bus 6"])
-    kind: Literal["shortage", "surplus", "overload", "angle"]
+    kind: Literal["shortage", "surplus", "overload", "angle", "ramp", "energy"]
+    """`energy` is what an empty store lacks."""
     amount: float
     unit: str = Field(examples=["MW"])
     tie: str | None = None
     id: EquipmentId = None
+    period: PeriodNumber = None
 
 
 class RegionSummary(Output):
@@ -150,6 +189,18 @@ class RegionSummary(Output):
     net_export_mvar: float | None = None
     losses_mw: float | None = None
     """In its branches and DC lines, and half of those in its ties."""
+    period: PeriodNumber = None
+
+
+class PeriodResult(Output):
+    """A period's totals."""
+
+    period: int = Field(ge=1)
+    time: str | None = None
+    hours: float
+    cost: float | None = None
+    """Its part of the objective: its hours times the cost per hour, or times the losses."""
+    losses_mw: float | None = None
 
 
 class Iteration(Output):
@@ -195,12 +246,15 @@ class Seconds(Output):
 
 
 class Tables(Output):
-    """One entry per row of the input. Regions that share only their boundary are left out."""
+    """One entry per row of the input and period, but for regions that share only their boundary."""
 
     buses: list[BusResult] = []
     generators: list[GeneratorResult] = []
     branches: list[BranchResult] = []
     dc_lines: list[DcLineResult] = []
+    storage: list[StorageResult] = []
+    periods: list[PeriodResult] = []
+    """Empty where the run has no profiles."""
     binding_limits: list[BindingLimit] = []
     violations: list[Violation] = []
 
@@ -217,9 +271,13 @@ class Outcome(Output):
     """The method that ran last; `history` names the method of each iteration."""
     objective_kind: Objective = "cost"
     objective: float | None = None
-    """Cost per hour, or losses in MW. Null where the run found no operating point."""
+    """Cost per hour, or losses in MW; with profiles, the total cost or MWh of all periods. Null
+    where the run found no operating point."""
+    relaxed_objective: IfAny = None
+    """Where storage was kept from charging and discharging at once: the lower bound without that."""
     losses_mw: float | None = None
-    """In all branches, DC lines and ties, under either objective. Shunts count as load."""
+    """In all branches, DC lines and ties, under either objective. Shunts and storage count as
+    load. With profiles, the mean over time."""
     notes: list[str] = []
     """What is worth knowing of how the input was read. A private region keeps its own."""
     iterations: int = 0
@@ -260,6 +318,7 @@ class TieEnd(Output):
     mu_min: float = 0.0
     """Of the angle limit, or of a DC tie's power limit; held by the from end."""
     mu_max: float = 0.0
+    period: PeriodNumber = None
 
 
 class RegionResult(Tables):
@@ -268,19 +327,23 @@ class RegionResult(Tables):
     format_version: Literal[1] = 1
     status: Status
     summary: RegionSummary
+    """With profiles: the total cost, and the mean powers over time."""
+    by_period: list[RegionSummary] = []
     tie_ends: list[TieEnd] = []
     notes: list[str] = []
     """What is valid in the region's data, but may surprise its owner."""
 
     def boundary_only(self) -> "RegionResult":
         """The part that may leave an agent that shares only its boundary."""
-        totals: dict[tuple[str, str], Violation] = {}
+        totals: dict[tuple[int | None, str, str], Violation] = {}
         for inner in (v for v in self.violations if v.tie is None):
             empty = inner.model_copy(update={"element": INTERIOR, "id": None, "amount": 0.0})
-            totals.setdefault((inner.kind, inner.unit), empty).amount += inner.amount
+            totals.setdefault((inner.period, inner.kind, inner.unit), empty).amount += inner.amount
         return RegionResult(
             status=self.status,
             summary=self.summary,
+            by_period=self.by_period,
+            periods=self.periods,
             tie_ends=self.tie_ends,
             binding_limits=[limit for limit in self.binding_limits if limit.tie],
             violations=[*(v for v in self.violations if v.tie), *totals.values()],

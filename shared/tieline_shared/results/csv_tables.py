@@ -12,6 +12,8 @@ _ROWS: dict[str, type[BaseModel]] = {
     "generators": results.GeneratorResult,
     "branches": results.BranchResult,
     "dc_lines": results.DcLineResult,
+    "storage": results.StorageResult,
+    "periods": results.PeriodResult,
     "ties": results.TieResult,
     "regions": results.RegionSummary,
     "binding_limits": results.BindingLimit,
@@ -28,8 +30,13 @@ def table_csv(result: results.Tables, table: str) -> str:
     """One of `TABLES` under a header of field names, with what identifies a row first."""
     fields = _ROWS[table].model_fields
     columns = list(dict.fromkeys([*(name for name in _LEADING if name in fields), *fields]))
-    if table != "buses" and "id" in columns:  # last, for programs that count their columns
+    if table not in ("buses", "storage") and "id" in columns:  # programs may count their columns
         columns.append(columns.pop(0))
+    if "period" in columns:
+        columns = [
+            name for name in columns if name != "period" and (result.periods or name != "mu_ramp")
+        ]
+        columns[:0] = ["period"] * (bool(result.periods) or table in ("periods", "storage"))
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(columns)

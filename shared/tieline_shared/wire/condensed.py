@@ -6,6 +6,8 @@ places of p and q the steps of their prices. Both ends of a tie take the same st
 
 from pydantic import Field
 
+from tieline_shared.options.periods import MAX_PERIODS
+from tieline_shared.schema import Output
 from tieline_shared.wire.arrays import Vector
 from tieline_shared.wire.messages import Asks, Reply, Request
 from tieline_shared.wire.setup import Residuals
@@ -27,6 +29,19 @@ class BeginBarrier(Request, Asks[BarrierBegun]):
     """The weight τ."""
 
 
+class Stage(Output):
+    """A period's part of S, which with the others' makes uᵀSu = Σ uₜᵀ·matrix·uₜ + zₜᵀ·signs·zₜ.
+
+    zₜ = links·(zₜ₋₁, uₜ₋₁, uₜ) is what the boundary can see of the ramps and stores.
+    """
+
+    matrix: Vector
+    """The upper triangle, by rows."""
+    links: Vector
+    """By rows. The first period has no zₜ₋₁ and no uₜ₋₁."""
+    signs: Vector
+
+
 class Condensed(Reply):
     """The region's Newton system with its interior eliminated: S·u = vector + τ·centring."""
 
@@ -38,7 +53,8 @@ class Condensed(Reply):
     singular: bool = False
     """The factorisation broke down, and the fields below are empty: regularise more."""
     matrix: Vector
-    """The upper triangle of S, by rows."""
+    """The upper triangle of S, by rows; with several periods, empty."""
+    stages: list[Stage] = Field([], max_length=MAX_PERIODS)
     vector: Vector
     centring: Vector
     excess_negative_pivots: int

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from tieline_shared.options import Share
+from tieline_shared.options.periods import MAX_PERIODS, Period
 from tieline_shared.results import RegionResult, Status, TieKind
 from tieline_shared.schema import Output
 from tieline_shared.wire.messages import PROTOCOL_VERSION, Asks, Reply, Request
@@ -54,6 +55,9 @@ class RegionInfo(Reply):
     """The order of magnitude of its powers, from which the common base is chosen."""
     marginal_cost: float | None = Field(ge=0)
     """Its largest marginal cost per MWh, rounded to a power of two; null if it has no costs."""
+    periods: list[Period] = Field([], max_length=MAX_PERIODS)
+    """Those that its profile covers."""
+    has_storage: bool = False
 
 
 class Open(Request, Asks[RegionInfo]):

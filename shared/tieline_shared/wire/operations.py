@@ -4,13 +4,14 @@ from tieline_shared.wire.condensed import BeginBarrier, Condense, Recover
 from tieline_shared.wire.lifecycle import Finish, Open
 from tieline_shared.wire.messages import Request
 from tieline_shared.wire.paper import BoundaryStep, FlatStart, PaperStep, TryPoint, TryPrices
-from tieline_shared.wire.setup import Prepare, Start
+from tieline_shared.wire.setup import FixDirections, Prepare, Start
 from tieline_shared.wire.sparse import Describe, LocalStep, Update
 
 OPERATIONS: tuple[type[Request], ...] = (
     Open,
     Prepare,
     Start,
+    FixDirections,
     Describe,
     LocalStep,
     Update,

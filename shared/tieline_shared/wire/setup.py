@@ -2,12 +2,14 @@
 
 From here on, powers are per unit on the common base, angles in radians, and costs scaled. A
 boundary vector holds, for each tie, the entries named by `TieInfo.quantities`: angle and voltage
-at the midpoint, and the power that the region takes in there.
+at the midpoint, and the power that the region takes in there. With several periods, one
+such vector follows another, and each period's cost is weighted by its hours over the mean hours.
 """
 
 from pydantic import Field
 
 from tieline_shared.options import Objective
+from tieline_shared.options.periods import MAX_PERIODS, MAX_TIME_LENGTH, FinalEnergy
 from tieline_shared.schema import Output
 from tieline_shared.wire.arrays import Vector
 from tieline_shared.wire.messages import Asks, Reply, Request
@@ -72,8 +74,13 @@ class Prepare(Request, Asks[Prepared]):
     cost_scale: float = Field(1.0, ge=1e-30, le=1e30)
     """Multiplies the objective."""
     objective: Objective = "cost"
+    start: str | None = Field(None, max_length=MAX_TIME_LENGTH)
+    periods: int = Field(0, ge=0, le=MAX_PERIODS)
+    """So many of its profile's, from `start`; with 0, one hour of the region as it is."""
+    initial_dispatch: bool = False
+    final_energy: FinalEnergy = "initial"
     elastic: bool = False
-    """Minimise the violation of balances and branch limits instead."""
+    """Minimise the violation of balances, branch limits, ramps and stores instead."""
     reactive_penalty: float = Field(0.0, ge=0, le=1e12)
     """The paper's γ: adds γ·q² for each reactive injection in p.u., before scaling."""
     warm_start: str | None = Field(None, max_length=64)
@@ -90,3 +97,19 @@ class Start(Request, Asks[Assessed]):
 
     boundary: Vector
     prices: Vector
+
+
+class Overlap(Reply):
+    """Whether a unit was found to charge and discharge at once."""
+
+    found: bool
+
+
+class FixDirections(Request, Asks[Overlap]):
+    """From the next `prepare` on, let such a unit go only the way of its net power in that period."""
+
+    operation = "fix-directions"
+    reply = Overlap
+
+    everywhere: bool = False
+    """Do the same to all other units and periods."""
