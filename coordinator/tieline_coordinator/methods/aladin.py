@@ -62,7 +62,7 @@ def aladin(run: RunContext, origin: Origin) -> Verdict:
                 return Verdict(True)
             if iteration == 1 and run.has_fallback and point.consensus > FAR_APART:
                 return Verdict(False, "began too far from agreement")
-            if watchdog.stalled(point):
+            if watchdog.stalled(point.error, point.imbalance):
                 return Verdict(False, "stalled")
             line.begin(merit)
             prices, mu = step.prices, min(MU_GROWTH * mu, MAX_MU)

@@ -165,7 +165,7 @@ def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verd
                 return Verdict(True)
             if max(reply.residuals.price for reply in trial.replies) > RUNAWAY_PRICE:
                 return Verdict(False, "drove the prices beyond all bounds")
-            if watchdog.stalled(trial.assessment):
+            if watchdog.stalled(trial.assessment.error, trial.assessment.imbalance):
                 return Verdict(False, "stalled")
 
             steps = coordination.boundary_steps(trial)

@@ -1,10 +1,8 @@
 """Tests that keep a method from wandering, from the scalars that agents report."""
 
 import math
-from collections import deque
+from collections import defaultdict, deque
 from dataclasses import dataclass
-
-from tieline_coordinator.consensus.certificate import Assessment
 
 MEMORY = 5
 ARMIJO = 1e-4
@@ -56,17 +54,16 @@ class LineFilter:
 
 
 class Watchdog:
-    """Notices when neither the imbalance nor the whole error has halved for a long time."""
+    """Notices when no measure has fallen below a share of its mark for `patience` iterations."""
 
-    def __init__(self, patience: int) -> None:
-        self._patience, self._waited = patience, 0
-        self._imbalance = self._error = math.inf
+    def __init__(self, patience: int, progress: float = 0.5) -> None:
+        self._patience, self._progress, self._waited = patience, progress, 0
+        self._marks: dict[int, float] = defaultdict(lambda: math.inf)
 
-    def stalled(self, point: Assessment) -> bool:
-        """Take note of an iteration."""
+    def stalled(self, *measures: float) -> bool:
+        """Take note of an iteration. A measure that makes progress becomes its own new mark."""
         self._waited += 1
-        if point.error < self._error / 2:
-            self._error, self._waited = point.error, 0
-        if point.imbalance < self._imbalance / 2:
-            self._imbalance, self._waited = point.imbalance, 0
+        for index, measure in enumerate(measures):
+            if measure < self._progress * self._marks[index]:
+                self._marks[index], self._waited = measure, 0
         return self._waited >= self._patience

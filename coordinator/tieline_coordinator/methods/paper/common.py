@@ -6,6 +6,7 @@ import numpy as np
 
 from tieline_coordinator.consensus.certificate import Assessment
 from tieline_coordinator.methods.context import Origin, RunContext, Verdict
+from tieline_coordinator.methods.safeguards import Watchdog
 from tieline_shared.linalg.arrays import Floats
 from tieline_shared.options.parameters import Parameters
 from tieline_shared.wire.paper import FlatStart
@@ -43,7 +44,7 @@ class Stopping:
 
     def __init__(self, settings: Parameters, second_test: str) -> None:
         self._settings, self._second_test = settings, second_test
-        self._best, self._idle = math.inf, 0
+        self._watchdog = Watchdog(settings.patience, PROGRESS)
 
     def verdict(self, point: Assessment, second_test: float) -> Verdict | None:
         """None means go on. The first test is the consensus violation."""
@@ -59,10 +60,7 @@ class Stopping:
             )
         if own_error > BLOWN_UP:
             return Verdict(False, "diverged")
-        self._idle += 1
-        if point.error < PROGRESS * self._best:
-            self._best, self._idle = point.error, 0
-        if self._idle >= settings.patience:
+        if self._watchdog.stalled(point.error):
             return Verdict(False, f"made no progress in {settings.patience} iterations")
         return None
 
