@@ -63,7 +63,7 @@ def main() -> None:
         f"The larger of ‖Ax‖∞ and the relative dual residual after {arguments.iterations} "
         f"iterations, as the worst of the last {TAIL}, on the grids of `tieline reproduce`. The "
         "sweep starts with 300 to 3,000 and walks downhill; the best ρ of each grid is its "
-        f"preset. From `python -m benchmarks.admm_sweep`.\n\n{table.rstrip()}",
+        f"preset. From `python -m benchmarks.admm_sweep`.\n\n{table}",
     )
 
 

@@ -61,7 +61,7 @@ def main() -> None:
         "case300_sweep",
         "# Method `paper` on 300 buses\n\n"
         f"Changes to the preset `case300`, with at most {MAX_ITERATIONS} iterations and a patience "
-        f"of {PATIENCE}. From `python -m benchmarks.case300_sweep`.\n\n{table.rstrip()}",
+        f"of {PATIENCE}. From `python -m benchmarks.case300_sweep`.\n\n{table}",
     )
 
 

@@ -5,6 +5,8 @@ import platform
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from tieline.reproduce.tables import markdown_table
+
 FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 
 
@@ -18,8 +20,7 @@ def hardware() -> str:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Markdown, with every column but the first aligned right."""
-    lines = [header, ["---", *["---:"] * (len(header) - 1)], *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+    return markdown_table([header[0], *(f">{name}" for name in header[1:])], rows)
 
 
 def publish(name: str, *paragraphs: str) -> None:

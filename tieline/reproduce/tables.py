@@ -1,6 +1,6 @@
 """The paper's tables beside ours, for the terminal and as Markdown."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from tieline.reproduce.experiments import DEFAULT
@@ -99,15 +99,15 @@ def remarks(reproduction: Reproduction) -> list[str]:
     ]
 
 
-def markdown_table(columns: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+def markdown_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Columns are named as in `Table`."""
     head = [column.lstrip(">") for column in columns]
     rule = ["---:" if column.startswith(">") else "---" for column in columns]
-    return "".join(f"| {' | '.join(row)} |\n" for row in (head, rule, *rows))
+    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (head, rule, *rows))
 
 
 def markdown(reproduction: Reproduction) -> str:
     """All tables and remarks."""
-    parts = [f"## {t.title}\n\n{markdown_table(t.columns, t.rows)}" for t in tables(reproduction)]
+    parts = [f"## {t.title}\n\n{markdown_table(t.columns, t.rows)}\n" for t in tables(reproduction)]
     notes = "".join(f"- {remark}\n" for remark in remarks(reproduction))
     return "\n".join(["# The paper's experiments\n", *parts, f"## Remarks\n\n{notes}"])
