@@ -78,6 +78,7 @@ class Model:
         self.va = self._joined(lambda block: block.nodes.va)
         self.vm = self._joined(lambda block: block.nodes.vm)
         self.p_balance = self._joined(lambda block: block.nodes.p_balance)
+        self.q_balance = self._joined(lambda block: block.nodes.q_balance)
         self.coupler_rows = self._joined(lambda block: block.flows.coupler_rows)
         self.boundary = self._joined(lambda block: block.ties.boundary)
         self.midpoint_rows = self._joined(lambda block: block.ties.midpoint_rows)

@@ -35,6 +35,8 @@ class Verdict:
     optimal: bool
     reason: str = ""
     """Why it stopped short, or a caveat; follows the method's name in a sentence."""
+    way_back: Callable[[], Assessment] | None = None
+    """Given with an optimum that deserves a second opinion: moves the agents to it again."""
 
 
 class RunContext:

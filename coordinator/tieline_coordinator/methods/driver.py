@@ -1,13 +1,14 @@
 """Takes a run from its first request to its result: methods, fallbacks and diagnosis.
 
 `auto` tries `aladin` where the grid is small and all agents share sensitivities, and `condensed`
-otherwise or after that. If no method reaches the optimum, an elastic solve tells an infeasible
-grid from a hard one. From the feasible point that it finds in a hard one, the last method tries
-again.
+otherwise, or if `aladin` stops short or doubts its optimum. If no method reaches an optimum, an
+elastic solve tells an infeasible grid from a hard one. From the feasible point that it finds in a
+hard one, the last method tries again.
 """
 
 from collections.abc import Callable, Mapping
 
+from tieline_coordinator.consensus.certificate import Assessment
 from tieline_coordinator.links.protocols import Link
 from tieline_coordinator.methods.assemble import fill_tables
 from tieline_coordinator.methods.catalogue import SOLVERS, Attempt, Solver
@@ -78,8 +79,11 @@ def drive(
     result.communication, result.setup_communication = team.communication, team.setup_communication
     if run is not None and run.history:
         result.history, result.iterations = run.history, len(run.history)
-        result.consensus_violation = run.history[-1].consensus_violation
-        result.dual_residual = run.history[-1].dual_residual
+        last = run.history[-1]
+        residuals = last.consensus_violation, last.dual_residual
+        if result.status == "optimal":  # a second opinion may have used up the iterations
+            residuals = run.latest.consensus, run.latest.dual
+        result.consensus_violation, result.dual_residual = residuals
     return result
 
 
@@ -112,7 +116,7 @@ def _solve(
     """The status, and a sentence on each attempt that has something to say."""
     reasons: list[str] = []
 
-    def succeeds(name: str, attempt: Attempt, origin: Origin) -> bool:
+    def outcome(name: str, attempt: Attempt, origin: Origin) -> Verdict:
         run.stage = name
         try:
             verdict = attempt(run, origin)
@@ -120,24 +124,46 @@ def _solve(
             verdict = Verdict(False, f"stopped because {error}")
         if verdict.reason:
             reasons.append(f"Method {name} {verdict.reason}.")
-        return verdict.optimal
+        return verdict
+
+    def second_opinion(method: Method, way_back: Callable[[], Assessment]) -> None:
+        """Solve afresh by this method, and leave the agents at the cheaper optimum."""
+        first = run.latest
+        if outcome(method, solvers[method].attempt, "cold").optimal:
+            saving = first.objective - run.latest.objective
+            if saving >= -first.allowed_gap:
+                found = "a cheaper one" if saving > first.allowed_gap else "the same cost"
+                reasons.append(f"Method {method} found {found}.")
+                result.method = method
+                return
+        reasons.append(f"Method {method} found no cheaper one.")
+        run.stage = result.method
+        with run.team.iterating():
+            point = way_back()
+            if not run.exhausted:
+                run.record(point)
 
     # A warm start that fails costs only its iterations: the cold one follows.
     origins: list[Origin] = ["earlier run", "cold"] if run.options.warm_start else ["cold"]
+    last = list(solvers)[-1]
     for origin in origins:
         for result.method, solver in solvers.items():
-            run.has_fallback = result.method != list(solvers)[-1]
-            if succeeds(result.method, solver.attempt, origin):
+            run.has_fallback = result.method != last
+            verdict = outcome(result.method, solver.attempt, origin)
+            # A warm start asks for the optimum near the earlier one.
+            if verdict.way_back and run.has_fallback and origin == "cold" and not run.exhausted:
+                second_opinion(last, verdict.way_back)
+            if verdict.optimal:
                 return "optimal", reasons
             if run.exhausted:
                 return "not_converged", reasons
 
-    if solver.elastic is None or not succeeds("elastic", solver.elastic, "cold"):
+    if solver.elastic is None or not outcome("elastic", solver.elastic, "cold").optimal:
         return "not_converged", reasons
     if run.latest.objective - 2 * run.latest.gap > INFEASIBLE_FROM * PRICE_SCALE:
         return "infeasible", reasons
     reasons.append("An elastic solve found the grid feasible.")
     again = solver.tries_again and not run.exhausted
-    if again and succeeds(result.method, solver.attempt, "current point"):
+    if again and outcome(result.method, solver.attempt, "current point").optimal:
         return "optimal", reasons
     return "not_converged", reasons

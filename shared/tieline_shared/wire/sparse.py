@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
 from tieline_shared.wire.arrays import Indices, Vector
@@ -39,6 +40,10 @@ class Structure(Reply):
     hessian_rows: Indices
     """Of the upper triangle."""
     hessian_columns: Indices
+    p_balances: Indices = Field(default_factory=lambda: np.zeros(0, np.int64))
+    """The rows of h whose multipliers are the prices of active power."""
+    q_balances: Indices = Field(default_factory=lambda: np.zeros(0, np.int64))
+    """And of reactive power."""
 
 
 class Describe(Request, Asks[Structure]):

@@ -42,6 +42,8 @@ class Derivatives:
             jacobian_constants=point.slopes[1][~layout.jacobian_varies],
             hessian_rows=rows,
             hessian_columns=columns,
+            p_balances=model.p_balance,
+            q_balances=model.q_balance,
         )
 
     def sensitivities(self, point: Point, eigenvalue_floor: float = 0.0) -> Sensitivities:
