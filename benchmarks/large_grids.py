@@ -1,4 +1,4 @@
-"""Method `condensed` on all of PGLib, and beside it central IPOPT up to 14,000 buses."""
+"""All of PGLib with the regions kept private, and beside it central IPOPT up to 14,000 buses."""
 
 import statistics
 import sys
@@ -71,8 +71,9 @@ def main() -> None:
     header = ["Cases", "Solved", "Median iterations", "Most", "Round trips per iteration"]
     publish(
         "large_grids",
-        f"`{command}`: `condensed` with default settings, in-process, on PGLib's typical, "
-        "congested and small-angle cases.",
+        f"`{command}`: `condensed` with `--share boundary`, in-process, on PGLib's typical, "
+        "congested and small-angle cases. The coordinator gets no table of the grid, so each "
+        "optimum is checked on the uncut grid from the results that the agents keep.",
         table([*header, "Solved by `central`", "Medians on those, ours to IPOPT's"], rows),
         f"Iterations to solve the {len(giants)} larger cases, in {GIANT_REGIONS} regions:",
         table(

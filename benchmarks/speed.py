@@ -1,4 +1,4 @@
-"""Agent processes over HTTP against central IPOPT, side by side: time, memory and traffic."""
+"""Agents over HTTP against the same solver uncut and central IPOPT: time, memory and traffic."""
 
 import argparse
 import json
@@ -8,6 +8,7 @@ import sys
 import time
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import psutil
 from matplotlib.figure import Figure
@@ -21,6 +22,11 @@ from tieline.study.sources import load_study
 
 CASES = ("1354_pegase", "2869_pegase", "9241_pegase", "13659_pegase")
 REGION_COUNTS = (2, 4, 8, 16, 32)
+RIVALS = {
+    "4 agents over HTTP": "--regions 4",
+    "1 region, in-process": "--regions 1 --in-process",
+    "central IPOPT": "--method central",
+}
 MAX_SOLVE_RATIO = 0.5
 MAX_GROWTH = 15
 MAX_TOTAL_MB = 3000
@@ -34,6 +40,14 @@ class Timing:
     setup: float
     solve: float
     iterations: int
+
+
+class Rivals(NamedTuple):
+    """The timings of one case, in the order of `RIVALS`."""
+
+    agents: Timing
+    uncut: Timing
+    central: Timing
 
 
 @dataclass(frozen=True)
@@ -52,8 +66,8 @@ def checked(name: str, result: Result) -> Result:
     return result
 
 
-def side_by_side(name: str, repeats: int) -> tuple[Timing, Timing]:
-    """Four regions and `central`, taking turns."""
+def side_by_side(name: str, repeats: int) -> Rivals:
+    """The rivals take turns."""
 
     def once(*flags: str) -> tuple[float, float, float, int]:
         line = [sys.executable, "-m", "tieline", "solve", PGLIB[name].path, "--json", *flags]
@@ -63,8 +77,8 @@ def side_by_side(name: str, repeats: int) -> tuple[Timing, Timing]:
         result = checked(name, Result.model_validate_json(output))
         return seconds, result.seconds.setup, result.seconds.solve, result.iterations
 
-    rounds = [(once("--regions", "4"), once("--method", "central")) for _ in range(repeats)]
-    return tuple(
+    rounds = [[once(*flags.split()) for flags in RIVALS.values()] for _ in range(repeats)]
+    return Rivals._make(
         Timing(*map(statistics.median_low, zip(*runs, strict=True)))
         for runs in zip(*rounds, strict=True)
     )
@@ -95,14 +109,14 @@ def pypower_seconds(name: str, limit: float) -> str:
     return f"{found['seconds']:.1f}" if found["solved"] else "does not converge"
 
 
-def plot(timings: dict[str, tuple[Timing, Timing]], runs: dict[int, Result]) -> None:
+def plot(timings: dict[str, Rivals], runs: dict[int, Result]) -> None:
     """Solve time by size, and the critical path by number of regions."""
     figure = Figure(figsize=(9, 3.3), layout="constrained")
     by_size, by_regions = figure.subplots(1, 2)
     buses = [PGLIB[name].buses for name in timings]
-    for side, label in ((1, "central IPOPT"), (0, "4 agents over HTTP")):
-        by_size.plot(buses, [pair[side].solve for pair in timings.values()], "o-", label=label)
-    by_size.set(title="Solve time on the PEGASE cases", xlabel="buses")
+    for side, label in enumerate(RIVALS):
+        by_size.plot(buses, [each[side].solve for each in timings.values()], "o-", label=label)
+    by_size.set(title="The iterations alone, on the PEGASE cases", xlabel="buses")
     for field, label in (
         ("solve", "wall time"),
         ("critical_path", "critical path"),
@@ -119,6 +133,34 @@ def plot(timings: dict[str, tuple[Timing, Timing]], runs: dict[int, Result]) -> 
         axes.grid(alpha=0.3)
         axes.legend()
     figure.savefig(FIGURES / "speed.png", dpi=100)
+
+
+def rival_rows(name: str, rivals: Rivals) -> list[list[object]]:
+    """A row for each way to solve a case."""
+    return [
+        [
+            f"case{name}",
+            label,
+            timing.iterations,
+            f"{timing.setup:.1f}",
+            f"{timing.solve:.1f}",
+            f"{timing.solve / rivals.central.solve:.2f}",
+            f"{timing.command:.1f}",
+            f"{timing.command / rivals.central.command:.2f}",
+        ]
+        for label, timing in zip(RIVALS, rivals, strict=True)
+    ]
+
+
+def sources_of_gain(name: str, rivals: Rivals) -> str:
+    """The speed-up, as the product of the solver's and that of distribution."""
+    agents, uncut, central = rivals
+    return (
+        f"On case{name}, the solver alone, in one region, is {central.solve / uncut.solve:.1f} "
+        f"times as fast as IPOPT in the iterations and {central.command / uncut.command:.1f} times "
+        "in the whole command. Four agents multiply those speeds by "
+        f"{uncut.solve / agents.solve:.1f} and {uncut.command / agents.command:.1f}."
+    )
 
 
 def regions_row(count: int, result: Result) -> list[object]:
@@ -147,27 +189,22 @@ def main() -> None:
     timings = {name: side_by_side(name, args.repeats) for name in CASES}
     runs = {count: footprint("9241_pegase", count).result for count in REGION_COUNTS}
     ends = (CASES[0], CASES[-1])
-    small, large = (timings[name][0].solve / timings[name][0].iterations for name in ends)
+    small, large = (timings[name].agents.solve / timings[name].agents.iterations for name in ends)
     small_mb, large_mb = (footprint(name, 4).agent_mb for name in ends)
-    rows = [
-        [
-            f"case{name}",
-            f"{ours.iterations} / {central.iterations}",
-            f"{ours.setup:.1f} / {central.setup:.1f}",
-            f"{ours.solve:.1f} / {central.solve:.1f}",
-            f"{ours.solve / central.solve:.2f}",
-            f"{ours.command:.1f} / {central.command:.1f}",
-            pypower_seconds(name, args.pypower_limit),
-        ]
-        for name, (ours, central) in timings.items()
-    ]
+    rows = [row for name, rivals in timings.items() for row in rival_rows(name, rivals)]
+    pypower = [[f"case{name}", pypower_seconds(name, args.pypower_limit)] for name in CASES]
     plot(timings, runs)
     publish(
         "speed",
         f"`python -m benchmarks.speed --repeats {args.repeats} --pypower-limit "
         f"{args.pypower_limit:g}` on {hardware()}. Seconds, as "
-        "medians. Each pair is 4 agent processes over HTTP / `--method central`.",
-        table(["Case", "Iterations", "Setup", "Solve", "Ratio", "Whole command", "PYPOWER"], rows),
+        "medians. Solve is the iterations alone; the whole command also starts the processes, "
+        "reads the case and prints the result. Each ratio is to central IPOPT.",
+        table(
+            ["Case", "Run", "Iterations", "Setup", "Solve", "Ratio", "Whole command", "Ratio"], rows
+        ),
+        *(sources_of_gain(name, timings[name]) for name in CASES[2:]),
+        table(["Case", "PYPOWER's `opf`, seconds"], pypower),
         f"From 1,354 to 13,659 buses in 4 regions, an iteration goes from {1e3 * small:.0f} to "
         f"{1e3 * large:.0f} ms ({large / small:.1f}-fold), and the largest agent from "
         f"{small_mb:.0f} to {large_mb:.0f} MB ({large_mb / small_mb:.1f}-fold). In 8 regions, the "
@@ -189,9 +226,9 @@ def main() -> None:
         ),
     )
     targets = [
-        *(timings[n][0].solve <= MAX_SOLVE_RATIO * timings[n][1].solve for n in CASES[2:]),
-        *(timings[n][0].command <= timings[n][1].command for n in CASES[2:]),
-        timings[CASES[2]][0].setup < timings[CASES[2]][1].solve,
+        *(timings[n].agents.solve <= MAX_SOLVE_RATIO * timings[n].central.solve for n in CASES[2:]),
+        *(timings[n].agents.command <= timings[n].central.command for n in CASES[2:]),
+        timings[CASES[2]].agents.setup < timings[CASES[2]].central.solve,
         max(large / small, large_mb / small_mb) <= MAX_GROWTH,
         total_mb < MAX_TOTAL_MB,
     ]

@@ -10,13 +10,15 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import tieline
+from testkit.owners import solved_in_private
 from testkit.pglib import PGLIB
 from tieline.launcher import ONE_BLAS_THREAD
+from tieline.study.sources import load_study
 
 LOG = Path(__file__).parents[1] / "build" / "sweep.jsonl"
 
 Job = tuple[str, int, str]
-"""Case, regions and method."""
+"""Case, regions and method. With `condensed`, the regions share only their boundary."""
 
 
 @dataclass(frozen=True)
@@ -37,16 +39,31 @@ def solve(job: Job) -> Outcome:
     """Solve with default settings, and check the result from outside."""
     name, regions, method = job
     case = PGLIB[name]
-    result = tieline.solve(case.path, regions=regions, method=method, in_process=True)
+    if method == "condensed":
+        result = solved_in_private(load_study(case.path, regions=regions).regions, method)
+    else:
+        result = tieline.solve(case.path, regions=regions, method=method, in_process=True)
     counts = result.iterations, result.communication.round_trips, result.seconds.solve
     return Outcome(*job, result.method, *counts, case.shortfall(result))
 
 
+def jobs_parser(description: str | None) -> argparse.ArgumentParser:
+    """The option of every benchmark that times nothing."""
+    options = argparse.ArgumentParser(description=description)
+    options.add_argument("--jobs", type=int, default=os.cpu_count(), help="worker processes")
+    return options
+
+
+def workers(options: argparse.Namespace) -> ProcessPoolExecutor:
+    """Processes that each keep to one core."""
+    os.environ.update(ONE_BLAS_THREAD)
+    return ProcessPoolExecutor(options.jobs, get_context("spawn"))
+
+
 def parser(description: str | None) -> argparse.ArgumentParser:
     """The options of every sweep."""
-    options = argparse.ArgumentParser(description=description)
+    options = jobs_parser(description)
     options.add_argument("--resume", action="store_true", help=f"reuse the outcomes in {LOG.name}")
-    options.add_argument("--jobs", type=int, default=os.cpu_count())
     return options
 
 
@@ -56,8 +73,7 @@ def sweep(jobs: Sequence[Job], options: argparse.Namespace) -> list[Outcome]:
     lines = LOG.read_text().splitlines() if options.resume and LOG.exists() else []
     kept = [Outcome(**json.loads(line)) for line in lines]
     done = {(outcome.case, outcome.regions, outcome.method): outcome for outcome in kept}
-    os.environ.update(ONE_BLAS_THREAD)
-    with ProcessPoolExecutor(options.jobs, get_context("spawn")) as pool:
+    with workers(options) as pool:
         pending = {pool.submit(solve, job): job for job in jobs if job not in done}
         for future in as_completed(pending):
             done[pending[future]] = outcome = future.result()

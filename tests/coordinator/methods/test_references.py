@@ -5,8 +5,9 @@ from functools import cache
 
 import pytest
 
-from testkit.cases import CASES, DATA, reference
+from testkit.cases import CASES, REFERENCE, reference
 from testkit.grids import changed, first_agreement, solved
+from testkit.owners import solved_in_private
 from testkit.pglib import PGLIB
 from tieline.solving.uncut_ipopt import solve_central
 from tieline.study.sources import load_study
@@ -49,7 +50,7 @@ def test_case300_sends_few_floats():
 @pytest.mark.parametrize("method", ["auto", "condensed", "central"])
 @pytest.mark.parametrize("name", ["plain", "tie_limit", "case5", "case30", "case118"])
 def test_prices_and_voltages_are_matpowers(name, method):
-    with (DATA / "reference" / "prices.csv").open(newline="") as file:
+    with (REFERENCE / "prices.csv").open(newline="") as file:
         rows = [row for row in csv.DictReader(file) if row["file"] == f"{name}.m"]
     buses = result_of(name, method).buses
     assert [bus.id for bus in buses] == [int(row["bus"]) for row in rows]
@@ -75,6 +76,11 @@ def test_prices_and_voltages_are_matpowers(name, method):
 def test_a_spread_of_pglib(name, count, method):
     case = PGLIB[name]
     assert case.shortfall(solved(load_study(case.path, regions=count).regions, method)) is None
+
+
+def test_the_owners_results_of_a_private_run_fit_the_uncut_grid():
+    case = PGLIB["118_ieee__api"]
+    assert case.shortfall(solved_in_private(load_study(case.path, regions=11).regions)) is None
 
 
 @pytest.mark.parametrize("method", ["aladin", "condensed"])

@@ -1,0 +1,27 @@
+"""A run in which the regions share only their boundary, seen as their owners see it together."""
+
+from testkit.grids import agents_of
+from tieline.solving.in_process import run_in_process
+from tieline_coordinator.consensus.boundary import match_ties
+from tieline_coordinator.methods.assemble import fill_tables
+from tieline_shared.options import RunOptions
+
+RUN_ID = "private"
+
+
+def solved_in_private(regions, method="auto"):
+    """The coordinator's outcome, with the tables that only the agents' own stores have."""
+    agents = agents_of(regions, share="boundary")
+    told = run_in_process(agents, RunOptions(method=method), run_id=RUN_ID)
+    assert told.buses == told.generators == told.branches == [], "the coordinator saw a grid"
+    parts = [local.agent.store.result(RUN_ID) for local in agents]
+    ties = match_ties([local.describe() for local in agents])
+    for local in agents:
+        local.agent.store.close()
+    if told.status != "optimal":
+        return told
+    for part in parts:
+        part.summary.share = "sparse"  # or the ties would be left out of the branches
+    pooled = told.model_copy(update={"ties": []})
+    fill_tables(pooled, parts, ties)
+    return pooled.model_copy(update={"objective": told.objective})
