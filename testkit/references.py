@@ -1,0 +1,100 @@
+"""Regenerates the tables in data/reference with MATPOWER under Octave, and no code of the product.
+
+Fails if a value differs from the stored one. To add a case, add a row that names it, and --write.
+"""
+
+import argparse
+import csv
+import json
+import math
+import shutil
+import subprocess
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+
+from testkit.cases import CASES, MATPOWER, REFERENCE
+
+TOLERANCE = 2e-6
+"""Relative, or absolute below 1: the last of the prices' six decimals may round either way."""
+
+
+@cache
+def runopf(name):
+    """What solve_case.m finds for one of the small cases, or else one of MATPOWER's."""
+    path = CASES / name if (CASES / name).exists() else MATPOWER / name
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder) / "found.json"
+        texts = (str(part).replace("'", "''") for part in (MATPOWER.parent, path, output))
+        call = "solve_case('{}', '{}', '{}')".format(*texts)
+        line = ["octave-cli", "--norc", "--path", REFERENCE, "--eval", call]
+        octave = subprocess.run(line, capture_output=True, text=True)
+        if not output.exists():
+            sys.exit(f"MATPOWER failed on {name}:\n{octave.stderr}")
+        return json.loads(output.read_text())
+
+
+def objective_rows(name, unsolved):
+    found = runopf(name)
+    if not found["has_costs"]:
+        return [[name, "no costs"]]
+    return [[name, f"{found['objective']:.8g}" if found["converged"] else unsolved]]
+
+
+def price_rows(name):
+    found = runopf(name)
+    if not found["converged"]:
+        sys.exit(f"MATPOWER does not converge on {name}, so it has no prices.")
+    return [[name, f"{bus:.0f}", f"{vm:.6f}", f"{price:.6f}"] for bus, vm, price in found["buses"]]
+
+
+TABLES = {
+    # The small cases on which MATPOWER fails were written to be infeasible.
+    "small_cases.csv": lambda name: objective_rows(name, "infeasible"),
+    "prices.csv": price_rows,
+    "matpower_cases.csv": lambda name: objective_rows(name, "no reference"),
+}
+
+
+def difference(stored, fresh):
+    """The largest between two rows; infinite where their words or lengths differ."""
+    try:
+        pairs = [(float(a), float(b)) for a, b in zip(stored, fresh, strict=True) if a != b]
+    except ValueError:
+        return math.inf
+    return max((abs(a - b) / max(abs(a), 1) for a, b in pairs), default=0.0)
+
+
+def regenerate(table, write):
+    """Whether the table came out as it is stored."""
+    header, *stored = csv.reader((REFERENCE / table).read_text().splitlines())
+    fresh = [row for name in dict.fromkeys(row[0] for row in stored) for row in TABLES[table](name)]
+    differences = list(map(difference, stored, fresh))
+    for old, new, amount in zip(stored, fresh, differences, strict=False):
+        if amount > TOLERANCE:
+            print(f"{table}: {','.join(old)} is now {','.join(new)}")
+    worst = max(differences) if len(fresh) == len(stored) else math.inf
+    print(
+        f"{table}: {len(fresh)} rows, {differences.count(0)} identical, "
+        f"worst difference {worst:.1e}",
+        flush=True,
+    )
+    if write:
+        (REFERENCE / table).write_text("".join(",".join(row) + "\n" for row in (header, *fresh)))
+    return worst <= TOLERANCE
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--table", choices=TABLES, help="only this one")
+    parser.add_argument("--write", action="store_true", help="replace the stored values")
+    args = parser.parse_args()
+    if not shutil.which("octave-cli"):
+        sys.exit("This needs GNU Octave 7 or later, such as Debian's package `octave`.")
+    same = [regenerate(table, args.write) for table in ([args.table] if args.table else TABLES)]
+    sys.exit(not (args.write or all(same)))
+
+
+if __name__ == "__main__":
+    main()
