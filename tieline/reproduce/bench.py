@@ -57,7 +57,7 @@ def bus_variables(points: Sequence[Point]) -> Floats:
     """
     parts = []
     for point in points:
-        block, x = point.model.snapshot, point.x
+        block, x = point.model.first, point.x
         network, dispatch, ties = block.network, block.dispatch, block.ties
         parts += [x[block.nodes.va], x[block.nodes.vm]]
         for generated, taken_in in ((dispatch.p, ties.p), (dispatch.q, ties.q)):

@@ -100,7 +100,9 @@ def _solve_here(
         from tieline.solving.uncut_ipopt import solve_central
 
         _log.info("Solving %s: %s buses, uncut", study.name, f"{len(study.grid.buses):,}")
-        return study.relabel(solve_central(study.grid, options, on_iteration=on_iteration))
+        return study.solved_whole(
+            options, lambda grid: solve_central(grid, options, on_iteration=on_iteration)
+        )
     from tieline.solving.in_process import solve_in_process
 
     _log.info("Solving %s, in one process", size_of(study))

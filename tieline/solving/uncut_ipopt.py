@@ -101,7 +101,9 @@ def solve_central(
     if options.warm_start is not None:
         raise InputError("Method central has no earlier runs to start from.")
     link = _WholeGrid(_anchored(grid))
-    solver = Solver(link.solve, elastic=partial(link.solve, elastic=True), tries_again=True)
+    solver = Solver(
+        link.solve, elastic=partial(link.solve, elastic=True), tries_again=True, periods=True
+    )
     central = options.model_copy(update={"method": "central"})
     result = drive(link, central, on_iteration=on_iteration, solvers={"central": solver})
     result.setup_communication = result.communication  # nothing crosses a wire

@@ -41,7 +41,12 @@ def write_outputs(result: Result, study: Study | None, out_dir: str | Path) -> l
         # Without a byte-order mark, Excel reads UTF-8 as a code page.
         write_text(written[-1], text if text.isascii() else f"\ufeff{text}")
     path = place("solved.m")
-    if study and result.status == "optimal" and (text := _solved_case(result, study, path.stem)):
+    if (
+        study
+        and result.status == "optimal"
+        and not result.periods
+        and (text := _solved_case(result, study, path.stem))
+    ):
         write_text(path, text)
         return [*written, path]
     _remove_earlier_solution(path)

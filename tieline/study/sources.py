@@ -1,7 +1,7 @@
 """What there is to solve: a case with its partition, or a set of region files."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -21,14 +21,15 @@ from tieline.partition import (
     named_partition,
     partition_grid,
 )
-from tieline.study.merge import Merged, merge_regions
+from tieline.study.merge import Merged, merge_regions, with_joint_profile
 from tieline.study.region_set import faults_of, open_ties, read_regions, region_paths
+from tieline.study.relabel import relabelled
 from tieline.study.split import split_grid
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.grid.notes import equipment_notes, reference_notes
 from tieline_shared.grid.region import Region
 from tieline_shared.grid.region_files import read_json, read_region
-from tieline_shared.options import Objective
+from tieline_shared.options import Objective, RunOptions
 from tieline_shared.results import Result
 
 _NO_COSTS = Fault("no generator has a cost; add costs, or minimise losses with --objective losses")
@@ -55,9 +56,9 @@ class Study(ABC):
     def grid(self) -> Region:
         """The whole grid, for the central solve."""
 
-    def relabel(self, result: Result) -> Result:
-        """A result on `grid`, with the bus ids, rows and region names of the user's files."""
-        return result
+    def solved_whole(self, options: RunOptions, solve: Callable[[Region], Result]) -> Result:
+        """What `solve` finds on the whole grid, in the terms of the user's files."""
+        return solve(self.grid)
 
 
 @dataclass(frozen=True)
@@ -98,8 +99,8 @@ class RegionsStudy(Study):
     def grid(self) -> Region:
         return self.merged.grid
 
-    def relabel(self, result: Result) -> Result:
-        return self.merged.relabel(result)
+    def solved_whole(self, options: RunOptions, solve: Callable[[Region], Result]) -> Result:
+        return relabelled(self.merged, solve(with_joint_profile(self.merged, options)))
 
 
 def load_study(

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from tieline_shared.grid.names import equipment_id, with_rows
+from tieline_shared.grid.profile import LoadFactors, Profile
 from tieline_shared.grid.region import (
     TABLES,
     AcLink,
@@ -27,8 +29,9 @@ def split_grid(grid: Region, partition: Mapping[int, str]) -> list[Region]:
     live = {bus.id for bus in grid.buses if bus.in_service}
     for bus in _numbered(grid.buses):
         tables[partition[bus.id]]["buses"].append(bus)
-    for generator in _numbered(grid.generators):
-        tables[partition[generator.bus]]["generators"].append(generator)
+    for table in ("generators", "storage"):
+        for unit in _numbered(getattr(grid, table)):
+            tables[partition[unit.bus]][table].append(unit)
     for table in ("branches", "dc_lines"):
         for link in _numbered(getattr(grid, table)):
             if partition[link.from_bus] == partition[link.to_bus]:
@@ -42,10 +45,32 @@ def split_grid(grid: Region, partition: Mapping[int, str]) -> list[Region]:
                 else:
                     end |= {"name": f"branch-{link.row}"}
                     tables[partition[bus]]["ties"].append(Tie(**shared_fields(link, AcLink) | end))
-    return [
+    regions = [
         grid.model_copy(update={"name": name} | {t: tuple(rows) for t, rows in own.items()})
         for name, own in tables.items()
     ]
+    return [
+        r.model_copy(update={"profile": own_part(r.profile, r)}) if r.profile else r
+        for r in regions
+    ]
+
+
+def own_part(profile: Profile, region: Region) -> Profile:
+    """What a profile says of this region's equipment, and nothing of any other's."""
+    buses = {bus.id for bus in region.buses}
+    units = {equipment_id(*pair) for pair in with_rows(region.generators)}
+    factors = []
+    for each in profile.load_factors:
+        own = buses if each.buses is None else buses.intersection(each.buses)
+        if own:
+            named = None if own == buses else tuple(sorted(own))
+            factors.append(LoadFactors(buses=named, values=each.values))
+    return Profile(
+        periods=profile.periods,
+        load_factors=tuple(factors),
+        buses=tuple(series for series in profile.buses if series.id in buses),
+        generators=tuple(series for series in profile.generators if series.id in units),
+    )
 
 
 def shared_fields(item: Equipment, base: type[Equipment]) -> dict[str, Any]:

@@ -31,19 +31,9 @@ _KEYS: dict[str, dict[str, type]] = {
     **{table: {"id": str, "name": str} for table in TIE_TABLES},
 }
 """The fields by which a change may name an item."""
-_CHANGEABLE = tuple(
-    [
-        "load_",
-        "cost_",
-        "min_",
-        "max_",
-        "rate_",
-        "capability",
-        "q_per_p",
-        "in_service",
-        "energy_",
-        "initial_",
-    ]
+_CHANGEABLE = (
+    *("load_", "cost_", "min_", "max_", "rate_", "capability", "q_per_p"),
+    *("in_service", "energy_", "initial_"),
 )
 """How the names of loads, costs, limits, status and the initial state begin."""
 

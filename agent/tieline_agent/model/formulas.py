@@ -81,6 +81,13 @@ def coupler(x: Values, p: Values) -> Values:
     ]
 
 
+def converter(x: Values, p: Values) -> Values:
+    """What a storage unit's impedance r + jx takes, and the square of its loading."""
+    (power, reactive, v), (r, reactance, per_rate_squared) = x, p
+    squared = power**2 + reactive**2
+    return [-r * squared / v**2, -reactance * squared / v**2, squared * per_rate_squared]
+
+
 def tie_angle(x: Values, p: Values) -> Values:
     """The angle across a whole tie, from its from half.
 

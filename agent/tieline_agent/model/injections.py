@@ -59,7 +59,7 @@ def add_dc_links(builder: Builder, links: DcLinks, nodes: Nodes) -> DcFlows:
     builder.linear(nodes.q_balance[f], q_from[sends], -1.0)
     builder.linear(nodes.p_balance[t], p[receives], -links.efficiency[receives])
     builder.linear(nodes.q_balance[t], q_to[receives], -1.0)
-    np.add.at(builder.offset, nodes.p_balance[t], links.loss[receives])
+    builder.constants(nodes.p_balance[t], links.loss[receives])
     return DcFlows(p, q_from, q_to)
 
 

@@ -78,6 +78,8 @@ class Generators:
         self.q_range = _range(items, "q_mvar", base_mva)
         self.q_per_p = _column(items, "q_per_p")
         """NaN where the power factor is free."""
+        self.ramp = _column(items, "max_ramp_mw_per_hour", np.inf) / base_mva
+        self.initial_p = _column(items, "initial_p_mw") / base_mva
         sides = [
             (index, side.p_weight, side.q_weight, side.max_mva / base_mva)
             for index, item in enumerate(items)
@@ -85,6 +87,27 @@ class Generators:
         ]
         self.capability: Floats = np.array(sides).reshape(-1, 4).T
         """The generator, the two weights and the limit of each side of a curve."""
+
+
+class Stores:
+    """The storage units. Their energies stay in MWh, since the periods set the model's unit."""
+
+    def __init__(self, region: Region, node: dict[int, int], base_mva: float) -> None:
+        self.items = items = _live(region.storage, node, "bus")
+        self.node = _indices(node[item.bus] for item in items)
+        self.max_charge, self.max_discharge, self.loss_p, self.loss_q = (
+            _column(items, field) / base_mva
+            for field in ("max_charge_mw", "max_discharge_mw", "loss_p_mw", "loss_q_mvar")
+        )
+        self.energy, self.energy_range = (
+            _column(items, "energy_mwh"),
+            _range(items, "energy_mwh", 1),
+        )
+        self.q_range = _range(items, "q_mvar", base_mva)
+        self.rate = _column(items, "rate_mva", np.inf) / base_mva
+        self.r, self.x = (_column(items, f) * base_mva / region.base_mva for f in ("r_pu", "x_pu"))
+        self.gain = _column(items, "charge_efficiency")
+        self.drain = 1 / _column(items, "discharge_efficiency")
 
 
 class Branches:
@@ -150,14 +173,24 @@ class DcLinks:
 
 
 class Network:
-    """A region on the power base of a run."""
+    """A region on the power base of a run, for one period."""
+
+    hours = 1.0
+    weight = 1.0
+    """Its hours over the run's mean, so that prices keep their size however long periods are."""
 
     def __init__(self, region: Region, base_mva: float) -> None:
         node = live_buses(region)
         self.region, self.base_mva = region, base_mva
         self.buses = Buses(region, base_mva)
         self.generators = Generators(region, node, base_mva)
+        self.stores = Stores(region, node, base_mva)
         self.branches = Branches(region, node, base_mva)
         self.dc_links = DcLinks(region, node, base_mva)
         self.bus_count = len(node)
         self.node_count = len(node) + len(self.branches.ties)
+
+    @property
+    def mwh_per_unit(self) -> float:
+        """The model's unit of energy: the power base for the run's mean hours."""
+        return self.base_mva * self.hours / self.weight

@@ -11,6 +11,7 @@ from tieline_agent.model.costs import Epigraphs, add_costs
 from tieline_agent.model.injections import DcFlows, Dispatch, TieEnds
 from tieline_agent.model.network import Network
 from tieline_agent.model.nodes import Nodes
+from tieline_agent.model.storage import Storing
 from tieline_agent.nlp.builder import Builder, Limits
 from tieline_agent.nlp.equations import OBJECTIVE
 from tieline_shared.grid.region import Cost
@@ -40,12 +41,14 @@ def add_objective(
     dispatch: Dispatch,
     dc: DcFlows,
     ties: TieEnds,
+    storing: Storing,
 ) -> Priced:
-    """Costs; or generation less what loads and shunts take: over all regions, the losses."""
-    generators, scale = network.generators.items, settings.cost_scale
-    variables = np.r_[dispatch.p, dispatch.q, dc.p]
+    """Costs; or generation less loads, shunts and stores, which over all regions is the losses."""
+    generators, scale = network.generators.items, settings.cost_scale * network.weight
+    variables = np.r_[dispatch.p, dispatch.q, dc.p, storing.p]
     costs = [g.cost_p for g in generators] + [g.cost_q for g in generators]
     costs += [link.cost_p for link in network.dc_links.items]
+    costs += [unit.cost_p for unit in network.stores.items]
     counted = (
         costs if settings.objective == "cost" and not settings.elastic else [None] * len(costs)
     )
@@ -54,6 +57,7 @@ def add_objective(
     if settings.objective == "losses" and not settings.elastic:
         buses, per_unit = network.buses, scale * network.base_mva
         builder.linear(OBJECTIVE, dispatch.p, per_unit)
+        builder.linear(OBJECTIVE, storing.p, -per_unit)
         builder.constant -= per_unit * float(buses.load_p.sum())
         at = np.flatnonzero(consumed := buses.shunt_g - buses.branch_loss_g)
         _add_squares(builder, nodes.vm[at], -per_unit * consumed[at])
@@ -89,18 +93,23 @@ def add_misses(
 ) -> Misses:
     """Let balances and branch limits be missed, at a price."""
 
-    def missed(rows: Ints, coefficient: float | Floats, price: float) -> Ints:
-        amounts = builder.variables(np.zeros(len(rows)), np.inf)
-        builder.linear(rows, amounts, coefficient)
-        builder.linear(OBJECTIVE, amounts, price * PRICE_SCALE)
-        return amounts
-
     buses, rate = slice(network.bus_count), network.branches.rate
     balances = np.r_[nodes.p_balance[buses], nodes.q_balance[buses]]
-    shortage, surplus = missed(balances, -1.0, 1.0), missed(balances, 1.0, 1.0)
+    shortage, surplus = (
+        add_missed(builder, balances, -1.0, 1.0),
+        add_missed(builder, balances, 1.0, 1.0),
+    )
     overload = [  # d(S²/rate²) = 2·dS/rate at the limit
-        missed(limits.rows, -2 / rate[limits.elements], OVERLOAD_PRICE)
+        add_missed(builder, limits.rows, -2 / rate[limits.elements], OVERLOAD_PRICE)
         for limits in (flows.from_limits, flows.to_limits)
     ]
-    angle = np.array([missed(angles.rows, sign, ANGLE_PRICE) for sign in (-1.0, 1.0)])
+    angle = np.array([add_missed(builder, angles.rows, sign, ANGLE_PRICE) for sign in (-1.0, 1.0)])
     return Misses(shortage, surplus, np.concatenate(overload), angle)
+
+
+def add_missed(builder: Builder, rows: Ints, coefficient: float | Floats, price: float) -> Ints:
+    """Amounts by which these rows may be missed."""
+    amounts = builder.variables(np.zeros(len(rows)), np.inf)
+    builder.linear(rows, amounts, coefficient)
+    builder.linear(OBJECTIVE, amounts, price * PRICE_SCALE)
+    return amounts

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from tieline_agent.model.block import Block
+from tieline_agent.model.links import Links
 from tieline_agent.model.network import Network
-from tieline_agent.model.opf import Block
 from tieline_agent.model.point import Point
 from tieline_agent.nlp.builder import Limits
 from tieline_shared.linalg.arrays import Floats, Ints
@@ -18,8 +19,11 @@ class Units:
 
     def __init__(self, network: Network, settings: Prepare) -> None:
         self._rate, base = network.branches.rate, network.base_mva
-        self.per_pu = base / PRICE_SCALE if settings.elastic else 1 / settings.cost_scale
+        self.per_pu = (
+            base / PRICE_SCALE if settings.elastic else 1 / (settings.cost_scale * network.weight)
+        )
         self.per_mwh = self.per_pu / base
+        self.per_stored_mwh = self.per_mwh * (1.0 if settings.elastic else network.weight)
         self.per_degree = self.per_pu * float(np.radians(1.0))
 
     def per_mva(self, branches: Ints) -> Floats:
@@ -37,12 +41,13 @@ def _min_max(name: str, multipliers: Floats) -> Columns:
 class Readings:
     """The columns of each table."""
 
-    def __init__(self, point: Point, block: Block) -> None:
-        self.point, self.block = point, block
+    def __init__(self, point: Point, block: Block, links: Links) -> None:
+        self.point, self.block, self.links = point, block, links
         self.units = Units(block.network, point.model.settings)
         self._base = block.network.base_mva
         self.nodes, self.generators = self._nodes(), self._generators()
         self.branches, self.dc_links = self._branches(), self._dc_links()
+        self.storage = self._storage()
 
     @property
     def losses_mw(self) -> float:
@@ -64,11 +69,28 @@ class Readings:
 
     def _generators(self) -> Columns:
         point, dispatch = self.point, self.block.dispatch
+        ramps, on_ramps = self.links.ramps, np.zeros(len(dispatch.p))
+        on_ramps[ramps.elements] = point.bound_multipliers[ramps.slacks] * self.units.per_mwh
         return {
             "p_mw": point.x[dispatch.p] * self._base,
             "q_mvar": point.x[dispatch.q] * self._base,
             **_min_max("p", point.bound_multipliers[dispatch.p] * self.units.per_mwh),
             **_min_max("q", point.bound_multipliers[dispatch.q] * self.units.per_mwh),
+            **({"mu_ramp": on_ramps} if point.model.settings.periods else {}),
+        }
+
+    def _storage(self) -> Columns:
+        """An overlap that wastes nothing is the solver's arbitrary choice, and is taken out."""
+        x, storing, network = self.point.x, self.block.storing, self.block.network
+        overlap = np.minimum(x[storing.charge], x[storing.discharge]) * ~storing.wastes(x, network)
+        return {
+            "charge_mw": (x[storing.charge] - overlap) * self._base,
+            "discharge_mw": (x[storing.discharge] - overlap) * self._base,
+            "p_mw": x[storing.p] * self._base,
+            "q_mvar": x[storing.q] * self._base,
+            "energy_mwh": x[storing.energy] * network.mwh_per_unit,
+            "lam_energy": self.point.multipliers[self.links.energy_rows]
+            * self.units.per_stored_mwh,
         }
 
     def _branches(self) -> Columns:

@@ -1,17 +1,22 @@
 """A point as a region's result. Numbering changes back here, once."""
 
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from tieline_agent.model.findings import binding_limits, violations
+from tieline_agent.model.findings import Places, binding_limits, violations
+from tieline_agent.model.horizon import periods_of
 from tieline_agent.model.network import Network, numbered
 from tieline_agent.model.point import Point
 from tieline_agent.model.readings import Columns, Readings
 from tieline_shared.grid.names import equipment_id
 from tieline_shared.grid.notes import equipment_notes
-from tieline_shared.grid.region import DcTie, Equipment, Tie, cost_at
-from tieline_shared.results import RegionResult, RegionSummary, Status, TieEnd
+from tieline_shared.grid.region import GRID_TABLES, DcTie, Equipment, Tie, cost_at
+from tieline_shared.options.periods import Period
+from tieline_shared.results import PeriodResult, RegionResult, RegionSummary, Status, TieEnd
+from tieline_shared.results.totals import mean_over, total_of
 from tieline_shared.wire.lifecycle import RegionInfo
 
 Record = dict[str, float]
@@ -27,6 +32,7 @@ def _tie_ends(
     nodes: list[Record],
     branches: list[Record],
     dc_links: list[Record],
+    period: int | None,
 ) -> list[TieEnd]:
     ends = []
 
@@ -41,7 +47,8 @@ def _tie_ends(
         }
 
     def end_of(tie: Tie | DcTie, row: int, found: Record) -> TieEnd:
-        return TieEnd(id=equipment_id(tie, row), name=tie.name, row=row, bus=tie.bus, **found)
+        place = {"id": equipment_id(tie, row), "name": tie.name, "row": row, "bus": tie.bus}
+        return TieEnd.model_validate(place | found | {"period": period})
 
     def prices(node: Record) -> Record:
         return {"lam_p": node["lam_p"], "lam_q": node["lam_q"]}
@@ -62,14 +69,17 @@ def _tie_ends(
     return ends
 
 
-def _summary(readings: Readings, info: RegionInfo, ends: list[TieEnd]) -> RegionSummary:
+def _summary(
+    readings: Readings, info: RegionInfo, ends: list[TieEnd], period: int | None
+) -> RegionSummary:
     """The cost is that of the dispatch alone, so it holds no penalty and no epigraph's slack."""
     point, block, cost, losses = readings.point, readings.block, None, None
     if not point.model.settings.elastic:
-        cost = losses = readings.losses_mw
+        hourly = losses = readings.losses_mw
         if point.model.settings.objective == "cost":
             powers = point.x[block.priced.variables] * block.network.base_mva
-            cost = float(sum(map(cost_at, block.priced.costs, powers)))
+            hourly = float(sum(map(cost_at, block.priced.costs, powers)))
+        cost = hourly * block.network.hours
     return RegionSummary(
         name=info.name,
         share=info.share,
@@ -78,46 +88,86 @@ def _summary(readings: Readings, info: RegionInfo, ends: list[TieEnd]) -> Region
         net_export_mw=sum(end.p_mw for end in ends),
         net_export_mvar=sum(end.q_mvar for end in ends),
         losses_mw=losses,
+        period=period,
     )
 
 
-def region_result(point: Point, info: RegionInfo, status: Status) -> RegionResult:
-    """Every row of the region's tables, with zeros for what is out of service."""
-    model, block = point.model, point.model.snapshot
-    network, region = block.network, block.network.region
-    # Solvers widen bounds by a hair, which on a very dear generator would show in the cost.
-    x = point.x.copy()
-    x[block.priced.variables] = np.clip(x, model.lower, model.upper)[block.priced.variables]
-    readings = Readings(Point(model, x, point.multipliers), block)
+def _block_result(
+    readings: Readings, info: RegionInfo, status: Status, period: int | None, places: Places
+) -> RegionResult:
+    network, region = readings.block.network, readings.block.network.region
     nodes, generators, branches, dc_links = map(
         _records, (readings.nodes, readings.generators, readings.branches, readings.dc_links)
     )
+    common = {"region": region.name} | ({"period": period} if period else {})
 
     def rows(
         table: Sequence[Equipment], live: Sequence[object], records: list[Record], *fields: str
     ) -> list[dict[str, object]]:
         return [
-            {"id": equipment_id(item, row), "row": row, "region": region.name}
+            {"id": equipment_id(item, row), "row": row, **common}
             | {field: getattr(item, field) for field in fields}
             | ({} if at is None else records[at])
             for item, row, at in numbered(table, live)
         ]
 
-    ends, link = _tie_ends(network, nodes, branches, dc_links), ("from_bus", "to_bus")
+    ends, link = _tie_ends(network, nodes, branches, dc_links, period), ("from_bus", "to_bus")
     result = RegionResult.model_validate(
         {
             "status": status,
-            "summary": _summary(readings, info, ends),
+            "summary": _summary(readings, info, ends, period),
             "tie_ends": ends,
-            "notes": list(equipment_notes(region)),
             "buses": rows(region.buses, network.buses.items, nodes, "id", "name"),
             "generators": rows(region.generators, network.generators.items, generators, "bus"),
             "branches": rows(region.branches, network.branches.items, branches, *link),
             "dc_lines": rows(region.dc_lines, network.dc_links.items, dc_links, *link),
+            "storage": rows(
+                region.storage, network.stores.items, _records(readings.storage), "bus"
+            ),
         }
     )
+    place = partial(places.of, period=period)
     if status in ("optimal", "infeasible"):
-        result.binding_limits = binding_limits(readings, result)
+        result.binding_limits = binding_limits(readings, result, place)
     if status == "infeasible":
-        result.violations = violations(readings)
+        result.violations = violations(readings, place)
+    return result
+
+
+def _over_periods(parts: list[RegionResult], periods: Sequence[Period]) -> RegionResult:
+    """One period's rows after the other's, with totals."""
+    summaries, hours = [part.summary for part in parts], [period.hours for period in periods]
+    totals = {
+        field: mean_over(hours, [getattr(summary, field) for summary in summaries])
+        for field in ("net_export_mw", "net_export_mvar", "losses_mw")
+    }
+    totals |= {"cost": total_of([summary.cost for summary in summaries]), "period": None}
+    tables = (*GRID_TABLES, "tie_ends", "binding_limits", "violations")
+    update: dict[str, Any] = {t: [row for p in parts for row in getattr(p, t)] for t in tables}
+    update |= {"summary": summaries[0].model_copy(update=totals), "by_period": summaries}
+    update["periods"] = [
+        PeriodResult(period=number, cost=s.cost, losses_mw=s.losses_mw, **period.model_dump())
+        for number, (period, s) in enumerate(zip(periods, summaries, strict=True), 1)
+    ]
+    return parts[0].model_copy(update=update)
+
+
+def region_result(point: Point, info: RegionInfo, status: Status) -> RegionResult:
+    """Every row of the region's tables in every period, with zeros for what is out of service."""
+    model, region = point.model, point.model.first.network.region
+    # Solvers widen bounds by a hair, which on a very dear generator would show in the cost.
+    x, inside = point.x.copy(), np.clip(point.x, model.lower, model.upper)
+    for block in model.blocks.values():
+        shown = np.r_[block.priced.variables, block.storing.energy]
+        x[shown] = inside[shown]
+    point, places = Point(model, x, point.multipliers), Places(region)
+    _, periods = periods_of(region, model.settings)
+    parts = [
+        _block_result(
+            Readings(point, block, links), info, status, key.period if periods else None, places
+        )
+        for (key, block), links in zip(model.blocks.items(), model.links, strict=True)
+    ]
+    result = _over_periods(parts, periods) if periods else parts[0]
+    result.notes = list(equipment_notes(region))
     return result

@@ -30,9 +30,10 @@ class Builder:
     """Hands out indices of variables and equations."""
 
     def __init__(self) -> None:
-        self.lower: Floats = np.zeros(0)
-        self.upper: Floats = np.zeros(0)
-        self.offset: Floats = np.zeros(0)
+        self.n = self.m = 0
+        self._bounds: list[Floats] = []
+        self._offsets: list[Floats] = []
+        self._shifts: list[tuple[Ints, Floats]] = []
         self.constant = 0.0
         self.limits: list[Limits] = []
         self._terms: list[Terms] = []
@@ -40,10 +41,14 @@ class Builder:
 
     def variables(self, lower: ArrayLike, upper: ArrayLike) -> Ints:
         """New variables with these bounds, at least one of which is an array."""
-        low, high = np.broadcast_arrays(lower, upper)
-        first = len(self.lower)
-        self.lower, self.upper = np.append(self.lower, low), np.append(self.upper, high)
-        return np.arange(first, len(self.lower))
+        self._bounds.append(np.array(np.broadcast_arrays(lower, upper), float))
+        first, self.n = self.n, self.n + self._bounds[-1].shape[1]
+        return np.arange(first, self.n)
+
+    @property
+    def bounds(self) -> Floats:
+        """The lower and the upper bound of all variables."""
+        return np.hstack(self._bounds)
 
     def free(self, count: int) -> Ints:
         """New variables without bounds."""
@@ -51,9 +56,13 @@ class Builder:
 
     def equations(self, offset: Floats) -> Ints:
         """New equations offset + … = 0."""
-        first = len(self.offset)
-        self.offset = np.append(self.offset, offset)
-        return np.arange(first, len(self.offset))
+        self._offsets.append(offset)
+        first, self.m = self.m, self.m + len(offset)
+        return np.arange(first, self.m)
+
+    def constants(self, rows: Ints, values: Floats) -> None:
+        """Add a number to each row."""
+        self._shifts.append((rows, values))
 
     def limit(self, elements: Ints, lower: Floats | float, upper: Floats | float) -> Limits:
         """New inequalities, one for each element."""
@@ -84,4 +93,19 @@ class Builder:
         """The equations, ready to evaluate."""
         rows, variables, coefficients = map(np.concatenate, zip(*self._linear, strict=True))
         self.terms(_product, [variables], [coefficients], [rows])
-        return Equations(self._terms, self.offset, self.constant, len(self.lower))
+        offset = np.concatenate(self._offsets, dtype=float)
+        for rows, values in self._shifts:
+            np.add.at(offset, rows, values)
+        return Equations(_batched(self._terms), offset, self.constant, self.n)
+
+
+def _batched(terms: Sequence[Terms]) -> list[Terms]:
+    """Each formula's terms as one, so that all blocks share its calls."""
+    kinds: dict[tuple[Formula, int], list[Terms]] = {}
+    for part in terms:
+        kinds.setdefault((part.formula, len(part.parameters)), []).append(part)
+    tables = ("variables", "parameters", "rows")
+    return [
+        Terms(formula, *(np.hstack([getattr(part, table) for part in parts]) for table in tables))
+        for (formula, _), parts in kinds.items()
+    ]

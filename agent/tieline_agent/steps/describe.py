@@ -70,6 +70,7 @@ def _marginal_cost(region: Region) -> float | None:
     curves = [(g.cost_p, g.min_p_mw, g.max_p_mw) for g in region.generators if g.in_service]
     curves += [(g.cost_q, g.min_q_mvar, g.max_q_mvar) for g in region.generators if g.in_service]
     curves += [(d.cost_p, d.min_p_mw, d.max_p_mw) for d in (*region.dc_lines, *region.dc_ties)]
+    curves += [(s.cost_p, -s.max_discharge_mw, s.max_charge_mw) for s in region.storage]
     priced = [(cost, low, high) for cost, low, high in curves if cost is not None]
     if not priced:
         return 0.0 if any(g.cost_p or g.cost_q for g in region.generators) else None

@@ -5,13 +5,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from tieline_agent.model.network import Network
+from tieline_agent.model.horizon import period_networks
 from tieline_agent.model.opf import BlockKey, Model
 from tieline_agent.model.point import Point
 from tieline_agent.model.report import region_result
 from tieline_agent.steps.aladin.local_nlp import LocalSolver, proximal_weights
 from tieline_agent.steps.aladin.sensitivities import Derivatives
 from tieline_agent.steps.condensed.barrier import Barrier
+from tieline_agent.steps.directions import Directions
 from tieline_agent.steps.paper import replies
 from tieline_agent.steps.start.cold import ColdProposal
 from tieline_agent.steps.start.proposal import Proposal
@@ -41,7 +42,7 @@ from tieline_shared.wire.paper import (
     TryPoint,
     TryPrices,
 )
-from tieline_shared.wire.setup import Assessed, Prepare, Prepared, Start
+from tieline_shared.wire.setup import Assessed, FixDirections, Overlap, Prepare, Prepared, Start
 from tieline_shared.wire.sparse import Describe, LocalStep, Sensitivities, Structure, Update
 
 T = TypeVar("T")
@@ -65,7 +66,8 @@ class Session:
         self, region: Region, info: RegionInfo, earlier: Callable[[str], RegionResult | None]
     ) -> None:
         self._region, self._info, self._earlier = region, info, earlier
-        self._boundary_size = sum(len(tie.quantities) for tie in info.ties)
+        self._boundary_size = 0
+        self._directions = Directions()
         self._proposal: Proposal | None = None
         self._point: Point | None = None
         self._local: LocalSolver | None = None
@@ -91,6 +93,7 @@ class Session:
         handlers: dict[type[Request], Callable[[Any], Reply]] = {
             Prepare: self._prepare,
             Start: self._start,
+            FixDirections: self._fix_directions,
             Describe: self._describe,
             LocalStep: self._local_step,
             Update: self._update,
@@ -121,21 +124,26 @@ class Session:
                 f"region {self._region.name} has no result of run {request.warm_start} "
                 "to start from"
             )
-        model = Model({BlockKey(): Network(self._region, request.base_mva)}, request)
+        networks = self._directions.restrict(period_networks(self._region, request))
+        model = Model({BlockKey(t): network for t, network in enumerate(networks, 1)}, request)
         self._proposal = (
             warm_proposal(model, earlier, with_prices=not request.keep_point)
             if earlier
             else ColdProposal(model)
         )
         self._local, self._point, self._barrier = LocalSolver(model), None, None
-        self._derivatives = None
+        self._derivatives, self._boundary_size = None, len(model.boundary)
         return self._proposal.offer()
 
     def _start(self, request: Start) -> Assessed:
+        proposal = _after(self._proposal, Prepare)
         _check_size("boundary", request.boundary, self._boundary_size)
         _check_size("prices", request.prices, self._boundary_size)
-        self._point = _after(self._proposal, Prepare).accept(request)
+        self._point = proposal.accept(request)
         return Assessed(residuals=self._point.residuals)
+
+    def _fix_directions(self, request: FixDirections) -> Overlap:
+        return Overlap(found=self._directions.fix(self.point, everywhere=request.everywhere))
 
     def _describe(self, request: Describe) -> Structure:
         self._derivatives = Derivatives(self.point.model, request.hessian)

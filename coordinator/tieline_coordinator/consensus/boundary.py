@@ -74,23 +74,28 @@ def _mismatches(ends: Sequence[tuple[str, TieInfo]]) -> Iterator[str]:
 
 
 class Boundary:
-    """Maps the regions' boundary vectors to the consensus rows, each of which has two entries."""
+    """Maps boundary vectors to the consensus rows, of two entries each, period by period."""
 
-    def __init__(self, regions: Sequence[RegionInfo], base_mva: float) -> None:
+    def __init__(self, regions: Sequence[RegionInfo], base_mva: float, periods: int = 1) -> None:
+        self.periods = periods
         self.names = [region.name for region in regions]
         self.ties = match_ties(regions)
         keys = [(tie.info.name, q) for tie in self.ties for q in tie.info.quantities]
         row_of = {key: row for row, key in enumerate(keys)}
-        self.size = len(keys)
-        self.quantities = np.array([quantity for _, quantity in keys], str)
+        self.period_size, self.size = len(keys), periods * len(keys)
+        self.quantities = np.array([quantity for _, quantity in keys] * periods, str)
         self.is_flow = np.isin(self.quantities, ("p", "q"))
-        self.rows: list[Ints] = []
+        self.period_rows: list[Ints] = []
         self.sides: list[Floats] = []
         """+1 at from ends and −1 at to ends."""
         for region in regions:
             entries = [(tie, q) for tie in region.ties for q in tie.quantities]
-            self.rows.append(np.array([row_of[tie.name, q] for tie, q in entries], int))
-            self.sides.append(np.array([1.0 if t.side == "from" else -1.0 for t, _ in entries]))
+            self.period_rows.append(np.array([row_of[tie.name, q] for tie, q in entries], int))
+            self.sides.append(
+                np.array([1.0 if t.side == "from" else -1.0 for t, _ in entries] * periods)
+            )
+        starts = self.period_size * np.arange(periods)[:, None]
+        self.rows: list[Ints] = [(starts + rows).ravel() for rows in self.period_rows]
         self.signs: list[Floats] = [
             np.where(self.is_flow[rows], 1.0, sides)
             for rows, sides in zip(self.rows, self.sides, strict=True)
@@ -98,7 +103,7 @@ class Boundary:
         """The entries of each Aᵢ."""
         strength = {tie.info.name: _admittance(tie.info, base_mva) for tie in self.ties}
         self.power_per_mismatch = np.array(
-            [max(strength[name], 1.0) if q in ("va", "vm") else 1.0 for name, q in keys]
+            [max(strength[name], 1.0) if q in ("va", "vm") else 1.0 for name, q in keys] * periods
         )
         """On the uncut grid, a voltage mismatch is a power mismatch of the admittance times it."""
 

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from tieline_coordinator.consensus.boundary import MatchedTie
 from tieline_shared.errors import ProtocolError
+from tieline_shared.options.periods import Period
 from tieline_shared.results import (
     BranchResult,
     BusResult,
@@ -12,14 +13,18 @@ from tieline_shared.results import (
     Flow,
     GeneratorResult,
     LinkResult,
+    PeriodResult,
     RegionResult,
     Result,
+    StorageResult,
     TieEnd,
     TieResult,
     Violation,
 )
+from tieline_shared.results.totals import by_period, total_of
 
-Row = TypeVar("Row", bound=BusResult | GeneratorResult | LinkResult)
+Row = TypeVar("Row", bound=BusResult | GeneratorResult | LinkResult | StorageResult)
+_TABLES = ("buses", "generators", "branches", "dc_lines", "storage", "tie_ends")
 
 
 def _in_input_order(rows: list[Row]) -> list[Row]:
@@ -28,16 +33,45 @@ def _in_input_order(rows: list[Row]) -> list[Row]:
     return sorted(rows, key=lambda row: row.row) if distinct else rows
 
 
-def _total(values: Sequence[float | None]) -> float | None:
-    return None if None in values else sum(filter(None, values), 0.0)
-
-
-def fill_tables(result: Result, parts: Sequence[RegionResult], ties: Sequence[MatchedTie]) -> None:
-    """Give a result its totals and tables."""
-    result.regions = [part.summary for part in parts]
-    result.objective = _total([summary.cost for summary in result.regions])
-    result.losses_mw = _total([summary.losses_mw for summary in result.regions])
+def fill_tables(
+    result: Result,
+    parts: Sequence[RegionResult],
+    ties: Sequence[MatchedTie],
+    periods: Sequence[Period],
+) -> None:
+    """Give a result its totals, and its tables period by period."""
+    result.objective = total_of([part.summary.cost for part in parts])
+    result.losses_mw = total_of([part.summary.losses_mw for part in parts])
     result.notes = [f"{part.summary.name}: {note}" for part in parts for note in part.notes]
+    result.regions = []
+    for number, own in enumerate(
+        zip(*(_in_periods(p, len(periods)) for p in parts), strict=True), 1
+    ):
+        _add_period(result, own, ties)
+        if periods:
+            cost = total_of([part.summary.cost for part in own])
+            losses_mw = total_of([part.summary.losses_mw for part in own])
+            when = periods[number - 1].model_dump()
+            result.periods.append(
+                PeriodResult(period=number, cost=cost, losses_mw=losses_mw, **when)
+            )
+    limits = [limit for part in parts for limit in part.binding_limits]
+    result.binding_limits = sorted(limits, key=lambda limit: -limit.multiplier)
+    result.violations = _worst_first([v for part in parts for v in part.violations])
+
+
+def _in_periods(part: RegionResult, count: int) -> list[RegionResult]:
+    if len(part.by_period) != count:
+        raise ProtocolError(f"Region {part.summary.name} sent a result of other periods.")
+    tables = {table: by_period(getattr(part, table)) for table in _TABLES}
+    return [
+        part.model_copy(update={"summary": own} | {t: rows[number] for t, rows in tables.items()})
+        for number, own in enumerate(part.by_period or [part.summary], 1)
+    ]
+
+
+def _add_period(result: Result, parts: Sequence[RegionResult], ties: Sequence[MatchedTie]) -> None:
+    result.regions += [part.summary for part in parts]
     branches = [row for part in parts for row in part.branches]
     dc_lines = [row for part in parts for row in part.dc_lines]
     ends = [{end.name: end for end in part.tie_ends} for part in parts]
@@ -73,16 +107,16 @@ def fill_tables(result: Result, parts: Sequence[RegionResult], ties: Sequence[Ma
                 BranchResult(**flow, mu_angle_min=start.mu_min, mu_angle_max=start.mu_max)
             )
 
-    result.buses = _in_input_order([row for part in parts for row in part.buses])
-    result.generators = _in_input_order([row for part in parts for row in part.generators])
-    result.branches, result.dc_lines = _in_input_order(branches), _in_input_order(dc_lines)
-    limits = [limit for part in parts for limit in part.binding_limits]
-    result.binding_limits = sorted(limits, key=lambda limit: -limit.multiplier)
-    result.violations = _worst_first([v for part in parts for v in part.violations])
+    result.buses += _in_input_order([row for part in parts for row in part.buses])
+    result.generators += _in_input_order([row for part in parts for row in part.generators])
+    result.storage += _in_input_order([row for part in parts for row in part.storage])
+    result.branches += _in_input_order(branches)
+    result.dc_lines += _in_input_order(dc_lines)
 
 
 def _flow(start: TieEnd, end: TieEnd) -> Flow:
     return Flow(
+        period=start.period,
         from_bus=start.bus,
         to_bus=end.bus,
         p_from_mw=start.p_mw,
@@ -98,6 +132,7 @@ def _worst_first(violations: list[Violation]) -> list[Violation]:
     kept: dict[object, Violation] = {}
     for violation in sorted(violations, key=lambda v: -v.amount):
         kept.setdefault(
-            (violation.tie, violation.kind) if violation.tie else id(violation), violation
+            (violation.tie, violation.kind, violation.period) if violation.tie else id(violation),
+            violation,
         )
     return list(kept.values())

@@ -25,12 +25,14 @@ class Solver:
     """Looks for the least violation."""
     tries_again: bool = False
     """Whether it gains from a feasible start."""
+    periods: bool = False
+    """Whether it can solve several."""
 
 
 _ELASTIC = partial(condensed, elastic=True)
 SOLVERS: Mapping[Method, Solver] = {
     "aladin": Solver(aladin, sparse=True, elastic=_ELASTIC),
-    "condensed": Solver(condensed, elastic=_ELASTIC, tries_again=True),
+    "condensed": Solver(condensed, elastic=_ELASTIC, tries_again=True, periods=True),
     "paper": Solver(paper, sparse=True),
     "paper-bfgs": Solver(partial(paper, bfgs=True), sparse=True),
     "admm": Solver(admm),

@@ -19,6 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tieline_coordinator.consensus.certificate import Assessment
+from tieline_coordinator.consensus.sweep import sweep
 from tieline_coordinator.methods.context import Origin, RunContext, Verdict
 from tieline_coordinator.methods.safeguards import LineFilter, Merit, Watchdog
 from tieline_shared.errors import NumericalError
@@ -72,7 +73,7 @@ class _Coordination:
 
     def __init__(self, run: RunContext) -> None:
         self._run = run
-        self._solver = Elimination(run.boundary.rows, run.boundary.size)
+        self._solver = Elimination(run.boundary.period_rows, run.boundary.period_size)
         self._last_regularisation = 0.0
         self.nonconvex = False
         """Whether the last step needed regularisation."""
@@ -120,14 +121,20 @@ class _Coordination:
         boundary = self._run.boundary
         if any(reply.singular for reply in replies):
             return None
-        matrices = [
-            boundary.symmetric(i, r.matrix, len(boundary.rows[i])) for i, r in enumerate(replies)
-        ]
         right = np.c_[
             boundary.total(boundary.checked("vector", [reply.vector for reply in replies])),
             boundary.total(boundary.checked("centring", [reply.centring for reply in replies])),
         ]
-        solved = self._solver.solve(matrices, right)
+        for region, reply in enumerate(replies):
+            boundary.check_size(region, "list of stages", reply.stages, boundary.periods)
+        if boundary.periods > 1:
+            solved = sweep(boundary, [reply.stages for reply in replies], right)
+        else:
+            parts = enumerate(zip(replies, boundary.rows, strict=True))
+            matrices = [
+                boundary.symmetric(i, r.stages[0].matrix, len(rows)) for i, (r, rows) in parts
+            ]
+            solved = self._solver.solve(matrices, right)
         excess = sum(reply.excess_negative_pivots for reply in replies)
         if solved is None or solved.negative_eigenvalues + excess > boundary.is_flow.sum():
             return None

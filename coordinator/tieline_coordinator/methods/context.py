@@ -16,6 +16,7 @@ from tieline_coordinator.consensus.certificate import (
     Assessment,
     assess,
 )
+from tieline_coordinator.methods.horizon import agreed_periods
 from tieline_coordinator.methods.team import Team
 from tieline_shared.errors import InputError, ProtocolError
 from tieline_shared.linalg.arrays import Floats
@@ -60,19 +61,25 @@ class RunContext:
         """Whether another method follows if this one stops short."""
         self._recorded = team.seconds.model_copy()
         self.marginal_cost = _marginal_cost(regions, options)
+        self.periods = agreed_periods({r.name: r.periods for r in regions}, options)
+        """Empty for a snapshot."""
         base_mva = _common_base(regions)
         self.default_model = Prepare(
             base_mva=base_mva,
             cost_scale=PRICE_SCALE / (self.marginal_cost * base_mva),
             objective=options.objective,
+            start=options.start,
+            periods=len(self.periods),
+            initial_dispatch=options.initial_dispatch,
+            final_energy=options.final_energy,
         )
         self.model = self.default_model
-        self.boundary = Boundary(regions, base_mva)
+        self.boundary = Boundary(regions, base_mva, len(self.periods) or 1)
 
     def start(self, model: Prepare, origin: Origin) -> list[Residuals]:
         """Have the agents build their models and agree on a starting point."""
         if model.base_mva != self.model.base_mva:
-            self.boundary = Boundary(self.regions, model.base_mva)
+            self.boundary = Boundary(self.regions, model.base_mva, self.boundary.periods)
         self.model, boundary = model, self.boundary
         warm_start = self.options.warm_start if origin == "earlier run" else None
         source = {"warm_start": warm_start, "keep_point": origin == "current point"}
@@ -92,17 +99,19 @@ class RunContext:
     def _least_squares(
         self, parts: Sequence[Quadratic | None], chosen: NDArray[np.bool_]
     ) -> Floats:
-        """Minimise the sum of the regions' quadratics in the chosen consensus rows."""
-        unknowns = [rows[chosen[rows]] for rows in self.boundary.rows]
-        matrices, right = [], np.zeros((self.boundary.size, 1))
+        """Minimise the sum of the regions' quadratics in the chosen rows, alike in all periods."""
+        unknowns = [rows[chosen[rows]] for rows in self.boundary.period_rows]
+        size = self.boundary.period_size
+        matrices, right = [], np.zeros((size, 1))
         for index, (part, rows) in enumerate(zip(parts, unknowns, strict=True)):
             if part is None:
                 raise ProtocolError(f"Region {self.regions[index].name} offered no cold start.")
             self.boundary.check_size(index, "start vector", part.vector, len(rows))
             matrices.append(self.boundary.symmetric(index, part.matrix, len(rows)))
             right[rows, 0] += part.vector
-        solved = Elimination(unknowns, self.boundary.size).solve(matrices, right)
-        return solved.solutions[chosen, 0] if solved else np.zeros(chosen.sum())
+        solved = Elimination(unknowns, size).solve(matrices, right)
+        values = solved.solutions[:, 0] if solved else np.zeros(size)
+        return np.tile(values[chosen[:size]], self.boundary.periods)
 
     def assess(self, residuals: Sequence[Residuals]) -> Assessment:
         """Judge the agents' current point."""
@@ -130,17 +139,21 @@ class RunContext:
         limit = self.options.max_iterations
         return range(1, 1 + (default_limit if limit is None else limit - len(self.history)))
 
+    def unscaled(self, objective: float) -> float:
+        """In the units of a result. An elastic one is in MW, summed over the periods."""
+        if self.model.elastic:
+            return objective * (self.model.base_mva / PRICE_SCALE)
+        mean_hours = statistics.fmean([period.hours for period in self.periods] or [1.0])
+        return objective * (mean_hours / self.model.cost_scale)
+
     def record(self, point: Assessment) -> None:
         """Add an iteration to the history."""
         self.team.tick()
         now, before = self.team.seconds.model_copy(), self._recorded
-        unit = (
-            self.model.base_mva / PRICE_SCALE if self.model.elastic else 1 / self.model.cost_scale
-        )
         iteration = Iteration(
             iteration=len(self.history) + 1,
             method=self.stage,
-            objective=point.objective * unit,
+            objective=self.unscaled(point.objective),
             consensus_violation=point.consensus,
             primal_residual=point.primal,
             dual_residual=point.dual,

@@ -26,12 +26,14 @@ from tieline_shared.options import Method, RunOptions
 from tieline_shared.results import Iteration, RegionSummary, Result, Status
 from tieline_shared.wire.lifecycle import Finish, Open, RegionInfo
 from tieline_shared.wire.messages import PROTOCOL_VERSION
-from tieline_shared.wire.setup import PRICE_SCALE
+from tieline_shared.wire.setup import PRICE_SCALE, FixDirections
 
 SMALL_GRID_BUSES = 1000
 """Beyond this, `aladin`'s QP costs more than its fewer iterations save."""
 INFEASIBLE_FROM = 1e-5
 """The least violation, in p.u., beyond its own error, that makes a grid infeasible."""
+PATIENT_ROUNDS = 3
+"""So often, only the storage that overlaps is given a direction. Then all of it is."""
 
 
 def drive(
@@ -55,11 +57,16 @@ def drive(
         result.regions = [
             RegionSummary(name=r.name, share=r.share, data_version=r.data_version) for r in regions
         ]
-        methods = _methods(regions, options, solvers)
+        _check_protocol(regions)
         run = RunContext(team, regions, options, on_iteration or (lambda _: None))
-        status, reasons = _solve(run, {method: solvers[method] for method in methods}, result)
+        chosen = {method: solvers[method] for method in _methods(run, solvers)}
+        # A warm start that fails costs only its iterations: the cold one follows.
+        origins: list[Origin] = ["earlier run", "cold"] if options.warm_start else ["cold"]
+        status, reasons = _solve(run, chosen, origins, result)
+        if options.storage_overlap == "remove" and any(region.has_storage for region in regions):
+            status = _without_overlap(run, chosen, status, reasons, result)
         parts = [reply.result for reply in team.ask_all(Finish(status=status))]
-        fill_tables(result, parts, run.boundary.ties)
+        fill_tables(result, parts, run.boundary.ties, run.periods)
         result.status = status
         if status == "optimal":
             result.message = " ".join(
@@ -87,21 +94,28 @@ def drive(
     return result
 
 
-def _methods(
-    regions: list[RegionInfo], options: RunOptions, solvers: Mapping[Method, Solver]
-) -> list[Method]:
+def _check_protocol(regions: list[RegionInfo]) -> None:
     for region in regions:
         if region.protocol_version != PROTOCOL_VERSION:
             raise ProtocolError(
                 f"Region {region.name} speaks protocol version {region.protocol_version}, "
                 f"and this coordinator version {PROTOCOL_VERSION}."
             )
+
+
+def _methods(run: RunContext, solvers: Mapping[Method, Solver]) -> list[Method]:
+    regions, options, several = run.regions, run.options, len(run.periods) > 1
     private = [region.name for region in regions if region.share == "boundary"]
     if options.method == "auto":
         small = sum(region.buses or 0 for region in regions) < SMALL_GRID_BUSES
-        return ["aladin", "condensed"] if small and not private else ["condensed"]
+        return ["aladin", "condensed"] if small and not private and not several else ["condensed"]
     if options.method not in solvers:
         raise InputError(f"Method {options.method} needs the whole grid, which no coordinator has.")
+    if several and not solvers[options.method].periods:
+        raise InputError(
+            f"Method {options.method} solves one period, and this run has {len(run.periods)}. "
+            "Use condensed or auto."
+        )
     if private and solvers[options.method].sparse:
         raise InputError(
             f"Method {options.method} needs sparse sensitivities, but these regions share only "
@@ -111,7 +125,7 @@ def _methods(
 
 
 def _solve(
-    run: RunContext, solvers: Mapping[Method, Solver], result: Result
+    run: RunContext, solvers: Mapping[Method, Solver], origins: list[Origin], result: Result
 ) -> tuple[Status, list[str]]:
     """The status, and a sentence on each attempt that has something to say."""
     reasons: list[str] = []
@@ -143,8 +157,6 @@ def _solve(
             if not run.exhausted:
                 run.record(point)
 
-    # A warm start that fails costs only its iterations: the cold one follows.
-    origins: list[Origin] = ["earlier run", "cold"] if run.options.warm_start else ["cold"]
     last = list(solvers)[-1]
     for origin in origins:
         for result.method, solver in solvers.items():
@@ -167,3 +179,28 @@ def _solve(
     if again and outcome(result.method, solver.attempt, "current point").optimal:
         return "optimal", reasons
     return "not_converged", reasons
+
+
+def _without_overlap(
+    run: RunContext,
+    solvers: Mapping[Method, Solver],
+    status: Status,
+    reasons: list[str],
+    result: Result,
+) -> Status:
+    """Solve on until no storage charges and discharges at once."""
+    for done in range(PATIENT_ROUNDS + 1):
+        if status != "optimal":
+            break
+        overlaps = run.team.ask_all(FixDirections(everywhere=done == PATIENT_ROUNDS))
+        if not any(overlap.found for overlap in overlaps):
+            break
+        if not done:
+            result.relaxed_objective = run.unscaled(run.latest.objective)
+            reasons.append(
+                "Storage would have charged and discharged at once, so it was given directions; "
+                f"no dispatch near this one is better than {result.relaxed_objective:.8g}."
+            )
+        status, more = _solve(run, solvers, ["current point", "cold"], result)
+        reasons += [reason for reason in more if reason not in reasons]
+    return status

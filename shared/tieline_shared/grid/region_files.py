@@ -119,7 +119,9 @@ def region_text(region: Region) -> str:
         if field in TABLES:
             parts.append(_table_text(field, value, indent="  "))
         elif field == "profile":
-            tables = ",\n".join(_table_text(*table, indent="    ") for table in value.items())
+            tables = ",\n".join(
+                _table_text(name, rows, indent="    ") for name, rows in value.items()
+            )
             parts.append(f'  "{field}": {{\n{tables}\n  }}')
         else:
             parts.append(f'  "{field}": {_json(value)}')

@@ -274,7 +274,7 @@ class Outcome(Output):
     """Cost per hour, or losses in MW; with profiles, the total cost or MWh of all periods. Null
     where the run found no operating point."""
     relaxed_objective: IfAny = None
-    """Where storage was kept from charging and discharging at once: the lower bound without that."""
+    """A lower bound, if storage had to be kept from charging and discharging at once."""
     losses_mw: float | None = None
     """In all branches, DC lines and ties, under either objective. Shunts and storage count as
     load. With profiles, the mean over time."""

@@ -4,6 +4,7 @@ The boundary step u holds, for each tie, the steps of the midpoint's angle and v
 places of p and q the steps of their prices. Both ends of a tie take the same step.
 """
 
+import numpy as np
 from pydantic import Field
 
 from tieline_shared.options.periods import MAX_PERIODS
@@ -37,9 +38,9 @@ class Stage(Output):
 
     matrix: Vector
     """The upper triangle, by rows."""
-    links: Vector
+    links: Vector = Field(default_factory=lambda: np.zeros(0))
     """By rows. The first period has no zₜ₋₁ and no uₜ₋₁."""
-    signs: Vector
+    signs: Vector = Field(default_factory=lambda: np.zeros(0))
 
 
 class Condensed(Reply):
@@ -52,9 +53,8 @@ class Condensed(Reply):
     """Σ distance·multiplier."""
     singular: bool = False
     """The factorisation broke down, and the fields below are empty: regularise more."""
-    matrix: Vector
-    """The upper triangle of S, by rows; with several periods, empty."""
-    stages: list[Stage] = Field([], max_length=MAX_PERIODS)
+    stages: list[Stage] = Field(max_length=MAX_PERIODS)
+    """S, period by period. A snapshot has one, without links."""
     vector: Vector
     centring: Vector
     excess_negative_pivots: int

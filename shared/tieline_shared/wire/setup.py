@@ -106,7 +106,7 @@ class Overlap(Reply):
 
 
 class FixDirections(Request, Asks[Overlap]):
-    """From the next `prepare` on, let such a unit go only the way of its net power in that period."""
+    """From the next `prepare` on, let such a unit go only the way of its net power then."""
 
     operation = "fix-directions"
     reply = Overlap

@@ -32,6 +32,10 @@ COLUMNS = {
         "MU_PMIN MU_PMAX MU_QMINF MU_QMAXF MU_QMINT MU_QMAXT"
     ),
     "dclinecost": _COST,
+    "storage": _names(  # PowerModels' extension, under its names
+        "storage_bus ps qs energy energy_rating charge_rating discharge_rating charge_efficiency "
+        "discharge_efficiency thermal_rating qmin qmax r x p_loss q_loss status"
+    ),
 }
 INPUT_WIDTH = {"bus": 13, "gen": 21, "branch": 13, "dcline": 17}
 """The columns after these hold results."""

@@ -9,6 +9,7 @@ from tieline.formats.matpower.columns import COLUMNS, INPUT_WIDTH, Matrices, Mat
 from tieline_shared.errors import Fault
 
 _LEAST_WIDTH = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "dclinecost": 4}
+_LEAST_WIDTH |= {"storage": 17}
 _REQUIRED = ("bus", "gen", "branch")
 _LABELLED = {"bus_name": "bus", "gentype": "gen", "genfuel": "gen"}
 
@@ -25,7 +26,6 @@ _NOT_MODELLED = {
     "bus3p": "three-phase buses",
     "busdc": "DC grids",
     "dcbus": "DC grids",
-    "storage": "storage units",
     "switch": "switches",
 }
 """Fields of MATPOWER and its extensions that change the optimum, so that none may be skipped."""

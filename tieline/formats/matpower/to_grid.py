@@ -26,19 +26,41 @@ NO_RATING_MVA = 1e10
 
 _Row = dict[str, Any]
 
+_STORAGE = {
+    "bus": "storage_bus",
+    "energy_mwh": "energy",
+    "max_energy_mwh": "energy_rating",
+    "max_charge_mw": "charge_rating",
+    "max_discharge_mw": "discharge_rating",
+    "charge_efficiency": "charge_efficiency",
+    "discharge_efficiency": "discharge_efficiency",
+    "rate_mva": "thermal_rating",
+    "min_q_mvar": "qmin",
+    "max_q_mvar": "qmax",
+    "r_pu": "r",
+    "x_pu": "x",
+    "loss_p_mw": "p_loss",
+    "loss_q_mvar": "q_loss",
+}
+
 _SOURCES = {
     "buses": (
         "bus",
         {"id": "BUS_I", "min_vm_pu": "VMIN", "max_vm_pu": "VMAX", "load_p_mw": "PD"}
         | {"load_q_mvar": "QD", "shunt_p_mw": "GS", "shunt_q_mvar": "BS"},
     ),
-    "generators": ("gen", {"bus": "GEN_BUS", "min_p_mw": "PMIN", "min_q_mvar": "QMIN"}),
+    "generators": (
+        "gen",
+        {"bus": "GEN_BUS", "min_p_mw": "PMIN", "min_q_mvar": "QMIN"}
+        | {"max_ramp_mw_per_hour": "RAMP_30", "initial_p_mw": "PG"},
+    ),
     "branches": (
         "branch",
         {"from_bus": "F_BUS", "to_bus": "T_BUS", "x_pu": "BR_X", "tap_ratio": "TAP"}
         | {"rate_mva": "RATE_A", "min_angle_degree": "ANGMIN", "shift_degree": "SHIFT"}
         | {"r_pu": "BR_R", "b_pu": "BR_B"},
     ),
+    "storage": ("storage", _STORAGE | {"min_energy_mwh": "energy_rating"}),
     "dc_lines": (
         "dcline",
         {"from_bus": "F_BUS", "to_bus": "T_BUS", "min_p_mw": "PMIN", "loss_per_mw": "LOSS1"}
@@ -47,9 +69,9 @@ _SOURCES = {
 }
 """Where the fields that the region checks can blame stand in a case."""
 
-_WHOLE = ("BUS_I", "BUS_TYPE", "GEN_BUS", "F_BUS", "T_BUS")
-_LOWER = ("VMIN", "PMIN", "QMIN", "ANGMIN", "QMINF", "QMINT")
-_UPPER = ("VMAX", "PMAX", "QMAX", "ANGMAX", "QMAXF", "QMAXT", "RATE_A")
+_WHOLE = ("BUS_I", "BUS_TYPE", "GEN_BUS", "F_BUS", "T_BUS", "storage_bus")
+_LOWER = ("VMIN", "PMIN", "QMIN", "ANGMIN", "QMINF", "QMINT", "qmin")
+_UPPER = ("VMAX", "PMAX", "QMAX", "ANGMAX", "QMAXF", "QMAXT", "RATE_A", "qmax", "thermal_rating")
 
 
 def grid_of(matrices: Matrices, name: str, faults: list[Fault]) -> Region | None:
@@ -61,6 +83,7 @@ def grid_of(matrices: Matrices, name: str, faults: list[Fault]) -> Region | None
             "generators": list(reader.generators()),
             "branches": list(reader.branches()),
             "dc_lines": list(reader.dc_lines()),
+            "storage": list(reader.storage()),
         }
     faults += reader.faults
     header = {"format_version": FORMAT_VERSION, "name": name, "base_mva": matrices.base_mva}
@@ -144,10 +167,12 @@ class _Reader:
     def generators(self) -> Iterator[_Row]:
         count = len(self.matrices.tables["gen"])
         costs = self.cost_rows("gencost", count, 2 * count)
+        ramps, outputs = (self.matrices.column("gen", name).tolist() for name in ("RAMP_30", "PG"))
         curves = dict(self.rows("gen", "PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX"))
         for row, values in self.rows("gen", "GEN_BUS GEN_STATUS PMIN PMAX QMIN QMAX"):
             bus, status, pmin, pmax, qmin, qmax = values
             on = status > 0
+            ramp = _limit(2 * ramps[row - 1]) if ramps[row - 1] > 0 else None
             yield {
                 "row": row,
                 "in_service": on,
@@ -160,6 +185,8 @@ class _Reader:
                 "cost_q": self.cost("gencost", costs, row + count, on, qmin == qmax),
                 "q_per_p": power_factor(pmin, pmax, qmin, qmax),
                 "capability": self.capability(row, on, curves[row], values[2:]),
+                "max_ramp_mw_per_hour": ramp,
+                "initial_p_mw": ramp and _limit(outputs[row - 1]),
             }
 
     def capability(
@@ -227,6 +254,13 @@ class _Reader:
                 "max_q_to_mvar": _limit(limits[5]),
                 "cost_p": self.cost("dclinecost", costs, row, status > 0, low == high),
             }
+
+    def storage(self) -> Iterator[_Row]:
+        for row, (status, *values) in self.rows(
+            "storage", " ".join(["status", *_STORAGE.values()])
+        ):
+            fields = dict(zip(_STORAGE, map(_limit, values), strict=True))
+            yield {"row": row, "in_service": status > 0} | fields
 
     def cost_rows(self, table: str, *counts: int) -> list[list[float]]:
         matrix = self.matrices.tables[table]

@@ -69,7 +69,7 @@ class LocalSolver:
             if solution.solved:
                 return Point(model, solution.x, solution.multipliers)
         raise NumericalError(
-            f"the local solve of region {model.snapshot.network.region.name} failed "
+            f"the local solve of region {model.first.network.region.name} failed "
             f"(IPOPT: {solution.reason})"
         )
 

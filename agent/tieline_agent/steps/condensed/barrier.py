@@ -12,11 +12,12 @@ import numpy as np
 
 from tieline_agent.model.point import Point
 from tieline_agent.steps.condensed.newton import NewtonSystem
+from tieline_agent.steps.condensed.periods import PeriodSystem
 from tieline_agent.steps.condensed.regularisation import Regularisation
 from tieline_shared.errors import InputError, NumericalError
-from tieline_shared.linalg.arrays import Floats, pack_symmetric
+from tieline_shared.linalg.arrays import Floats
 from tieline_shared.linalg.sparsity import add_up
-from tieline_shared.wire.condensed import Condense, Condensed, Direction, Recover
+from tieline_shared.wire.condensed import Condense, Condensed, Direction, Recover, Stage
 
 RELAXATION = 1e-9
 """Bounds are widened by this, as IPOPT's are, so that every problem has an interior."""
@@ -60,7 +61,8 @@ class Barrier:
         self._signs = np.r_[np.ones(len(low)), -np.ones(len(high))]
         self._bounds = np.r_[model.lower[low], model.upper[high]] - RELAXATION * self._signs
         self.size = len(self._variables)
-        self._system = NewtonSystem(model, np.flatnonzero(~free))
+        kind = PeriodSystem if len(model.blocks) > 1 else NewtonSystem
+        self._system = kind(model, np.flatnonzero(~free))
         self._barrier = barrier
         self.point = start
         self._origin = self._here = origin = self._centred(start)
@@ -133,18 +135,19 @@ class Barrier:
         if self._lengths != (request.primal_length, request.dual_length):
             self._move(request.primal_length, request.dual_length)
         residuals = self.point.residuals
-        matrix, excess, vectors = np.zeros((0, 0)), 0, np.zeros((2, 0))
+        stages: list[Stage] = []
+        excess, vectors = 0, np.zeros((2, 0))
         self._condensed = False
         if found := self._system.condense(request.regularisation):
             reduced = np.array([self._system.reduce(v) for v in (self._right, self._centring)])
             if np.isfinite(reduced).all():
-                (matrix, excess), vectors, self._condensed = found, reduced, True
+                (stages, excess), vectors, self._condensed = found, reduced, True
         return Condensed(
             residuals=residuals,
             log_distance=float(np.log(self._here.distance).sum()),
             complementarity=float(self._here.distance @ self._here.z),
             singular=not self._condensed,
-            matrix=pack_symmetric(matrix),
+            stages=stages,
             vector=vectors[0],
             centring=vectors[1],
             excess_negative_pivots=excess,

@@ -34,65 +34,53 @@ class _Block:
 class Factor:
     """Factors matrices of one pattern without pivoting, so they must be regularised."""
 
-    def __init__(self, interior: Pattern, coupling: Pattern) -> None:
-        self._interior, self._coupling = interior, coupling
-        self._solver: Any = None
+    def __init__(self, pattern: Pattern) -> None:
+        self._pattern = pattern
+        identity = (pattern.rows == pattern.columns).astype(float)
+        self._solver = qdldl.Solver(pattern.matrix(identity), upper=True)
+        lower, self.pivots, order = self._solver.factors()
+        self.lower: Floats = lower.data
+        self.place: Ints = np.argsort(order)
+        """Of each unknown in the order of elimination."""
+        first, last = lower.indptr[:-1], lower.indptr[1:]
+        self.parents = np.where(first < last, np.append(lower.indices, 0)[first], -1).tolist()
+        self.numbered = sp.csc_matrix(
+            (np.arange(1, lower.nnz + 1), lower.indices, lower.indptr), lower.shape
+        )
+        """L, with each entry's place in `lower` plus one."""
 
     def factor(self, values: Floats) -> int | None:
         """Factor the upper triangle. Gives the number of negative pivots, or None on breakdown."""
-        if self._solver is None:
-            self._analyse()
-        self._solver.update(self._interior.matrix(values), upper=True)
-        lower, self._pivots, _ = self._solver.factors()
-        self._lower = lower.data
+        self._solver.update(self._pattern.matrix(values), upper=True)
+        lower, self.pivots, _ = self._solver.factors()
+        self.lower = lower.data
         # On a zero pivot, `update` stops without a word.
-        if not (self._pivots.all() and np.isfinite(self._pivots).all()):
+        if not (self.pivots.all() and np.isfinite(self.pivots).all()):
             return None
-        return int(np.count_nonzero(self._pivots < 0))
+        return int(np.count_nonzero(self.pivots < 0))
 
     def solve(self, vector: Floats) -> Floats:
         """K⁻¹·vector."""
         solution: Floats = self._solver.solve(vector)
         return solution
 
-    def schur(self, coupling: Floats) -> Floats:
-        """Bᵀ·K⁻¹·B, for the values of B."""
-        y = np.zeros((len(self._reach), self._coupling.shape[1]))
-        y[self._coupling_rows, self._coupling.columns] = coupling
-        for block in self._blocks:
-            rows = y[block.rows]
-            if block.before.nnz:
-                self._lower.take(block.before_entries, out=block.before.data, mode="clip")
-                rows -= block.before @ y[: block.rows.start]
-            triangle = np.zeros((len(rows), len(rows)))
-            triangle[block.within] = self._lower[block.within_entries]
-            # Transposed, both are in the order that BLAS wants, and it solves in place.
-            dtrsm(1.0, triangle.T, rows.T, side=1, diag=1, overwrite_b=True)
-        product: Floats = y.T @ (y / self._pivots[self._reach, None])
-        return product
 
-    def _analyse(self) -> None:
-        """Order the pattern, and find the rows that the boundary reaches."""
-        pattern = self._interior
-        identity = (pattern.rows == pattern.columns).astype(float)
-        self._solver = qdldl.Solver(pattern.matrix(identity), upper=True)
-        lower, _, order = self._solver.factors()
-        touched = np.argsort(order)[self._coupling.rows]
+class Schur:
+    """What some columns B see of a factored matrix."""
 
-        first, last = lower.indptr[:-1], lower.indptr[1:]
-        parents = np.where(first < last, np.append(lower.indices, 0)[first], -1).tolist()
+    def __init__(self, factor: Factor, coupling: Pattern) -> None:
+        self._factor, self._coupling = factor, coupling
+        touched = factor.place[coupling.rows]
+
         reached: set[int] = set()
         for row in touched.tolist():
             while row >= 0 and row not in reached:
                 reached.add(row)
-                row = parents[row]
+                row = factor.parents[row]
         self._reach = reach = np.array(sorted(reached), int)
         self._coupling_rows = np.searchsorted(reach, touched)
 
-        numbered = sp.csc_matrix(
-            (np.arange(1, lower.nnz + 1), lower.indices, lower.indptr), lower.shape
-        )
-        part = numbered[:, reach].tocsr()[reach]
+        part = factor.numbered[:, reach].tocsr()[reach]
         self._blocks = []
         for start in range(0, len(reach), BLOCK_ROWS):
             rows = slice(start, min(start + BLOCK_ROWS, len(reach)))
@@ -107,3 +95,19 @@ class Factor:
                     within.data - 1,
                 )
             )
+
+    def of(self, coupling: Floats) -> Floats:
+        """Bᵀ·K⁻¹·B, for the values of B."""
+        y = np.zeros((len(self._reach), self._coupling.shape[1]))
+        y[self._coupling_rows, self._coupling.columns] = coupling
+        for block in self._blocks:
+            rows = y[block.rows]
+            if block.before.nnz:
+                self._factor.lower.take(block.before_entries, out=block.before.data, mode="clip")
+                rows -= block.before @ y[: block.rows.start]
+            triangle = np.zeros((len(rows), len(rows)))
+            triangle[block.within] = self._factor.lower[block.within_entries]
+            # Transposed, both are in the order that BLAS wants, and it solves in place.
+            dtrsm(1.0, triangle.T, rows.T, side=1, diag=1, overwrite_b=True)
+        product: Floats = y.T @ (y / self._factor.pivots[self._reach, None])
+        return product

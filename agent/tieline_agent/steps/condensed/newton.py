@@ -11,14 +11,17 @@ Each limit c(x) − s = 0 is eliminated with its slack before factoring. Their r
 dκ = w·(J·dx + h + r_s/Σ_s), and H gains Jᵀ·w·J.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from tieline_agent.model.opf import Model
 from tieline_agent.model.point import Point
-from tieline_agent.steps.condensed.factor import Factor
+from tieline_agent.steps.condensed.factor import Factor, Schur
 from tieline_agent.steps.condensed.regularisation import Regularisation, uneven_shares
-from tieline_shared.linalg.arrays import Floats, Ints
+from tieline_shared.linalg.arrays import Floats, Ints, pack_symmetric
 from tieline_shared.linalg.sparsity import Pattern, add_up
+from tieline_shared.wire.condensed import Stage
 
 
 class Plan:
@@ -29,10 +32,12 @@ class Plan:
         jacobian, hessian = layout.jacobian, layout.hessian
         shared = model.boundary.copy()
         shared[model.injection_places] = n + model.midpoint_rows
+        if len(model.links) > 1:
+            shared = np.concatenate([shared, *(n + links.rows for links in model.links)])
         inside = np.ones(n + m, bool)
         inside[np.r_[fixed, model.slacks, n + model.limit_rows, model.boundary, shared]] = False
         self.unknowns: Ints = np.r_[np.flatnonzero(inside), shared]
-        """Places in (dx, dκ): the interior, then the boundary."""
+        """Places in (dx, dκ): the interior, the boundary, and any links between periods."""
         self.interior_size = size = len(self.unknowns) - len(shared)
         self.interior_equations = int(inside[n:].sum())
         number = np.full(n + m, -1)
@@ -88,7 +93,9 @@ class NewtonSystem:
             plan = Plan(model, fixed)
             derived["plan"] = fixed.tobytes(), plan
         self.plan: Plan = plan
-        self._factor = Factor(self.plan.interior, self.plan.coupling)
+        self._factor = Factor(plan.interior)
+        self._damped = np.ones(model.equations.n)
+        self._damped[model.ramp_steps] = 0.0  # or every slack ramp would show at the boundary
 
     def assemble(self, point: Point, stiffness: Floats, regularisation: Regularisation) -> None:
         """Take H and J from the point, and the bounds' Σ from `stiffness`."""
@@ -102,23 +109,36 @@ class NewtonSystem:
         products = (entries * weights[pattern.rows])[plan.pairs[0]] * entries[plan.pairs[1]]
         parts = np.concatenate([point.curvature, entries, products])
         self._values = add_up(plan.places, parts, plan.size + 1)
-        diagonal = np.concatenate([stiffness + regularisation.primal, -epsilon])
+        diagonal = np.concatenate([stiffness + regularisation.primal * self._damped, -epsilon])
         self._values[plan.diagonal] += diagonal[plan.unknowns]
         self._coupling = plan.coupling.matrix(self._values[plan.coupling_entries])
 
-    def condense(self, delta: float) -> tuple[Floats, int] | None:
-        """The boundary's matrix and the interior's excess of negative pivots; None on breakdown."""
-        plan, values = self.plan, self._values.copy()
+    def factor(self, delta: float) -> int | None:
+        """The interior's excess of negative pivots with this δ; None on breakdown."""
+        plan, values, n = self.plan, self._values.copy(), self._model.equations.n
         if delta:
-            variables = plan.diagonal[plan.unknowns < self._model.equations.n]
-            values[variables] += delta * uneven_shares(len(variables))
+            is_variable = plan.unknowns < n
+            shares = uneven_shares(is_variable.sum()) * self._damped[plan.unknowns[is_variable]]
+            values[plan.diagonal[is_variable]] += delta * shares
+        self._factored = values
         negative = self._factor.factor(values[: plan.interior.size])
-        if negative is None:
+        return None if negative is None else negative - plan.interior_equations
+
+    def condense(self, delta: float) -> tuple[list[Stage], int] | None:
+        """The boundary's matrix and the interior's excess of negative pivots; None on breakdown."""
+        if (excess := self.factor(delta)) is None:
             return None
+        plan = self.plan
         corner = np.zeros((plan.coupling.shape[1],) * 2)
-        corner[plan.corner] = corner.T[plan.corner] = values[plan.corner_entries]
-        matrix = corner - self._factor.schur(self._coupling.data)
-        return (matrix, negative - plan.interior_equations) if np.isfinite(matrix).all() else None
+        corner[plan.corner] = corner.T[plan.corner] = self._factored[plan.corner_entries]
+        matrix = corner - self._schur.of(self._coupling.data)
+        if not np.isfinite(matrix).all():
+            return None
+        return [Stage(matrix=pack_symmetric(matrix))], excess
+
+    @cached_property
+    def _schur(self) -> Schur:
+        return Schur(self._factor, self.plan.coupling)
 
     def _eliminate_limits(self, right: Floats) -> tuple[Floats, Floats]:
         """The reduced right-hand side, and the limits' dκ for dx = 0."""

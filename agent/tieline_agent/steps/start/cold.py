@@ -49,7 +49,7 @@ class ColdProposal(Proposal):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model, idle_point(model), np.zeros(model.equations.m))
-        network = model.snapshot.network
+        network = model.first.network
         reference = network.buses.reference_va
         weight = np.where(np.isnan(reference), LOOSE_WEIGHT, FIXED_WEIGHT)
         self._angles = Smoothing(network, network.branches.shift, np.nan_to_num(reference), weight)
@@ -67,7 +67,8 @@ class ColdProposal(Proposal):
         return super().offer().model_copy(update=reduced)
 
     def _complete(self, x: Floats) -> None:
-        model, n = self._model, self._model.snapshot.network.bus_count
-        x[model.va[:n]] = self._angles.complete(x[model.va[n:]])
-        logarithms = self._magnitudes.complete(np.log(np.maximum(x[model.vm[n:]], 0.1)))
-        x[model.vm[:n]] = np.clip(np.exp(logarithms), *self._vm_range)
+        for block in self._model.blocks.values():  # no profile changes what causes least flow
+            va, vm, n = block.nodes.va, block.nodes.vm, block.network.bus_count
+            x[va[:n]] = self._angles.complete(x[va[n:]])
+            logarithms = self._magnitudes.complete(np.log(np.maximum(x[vm[n:]], 0.1)))
+            x[vm[:n]] = np.clip(np.exp(logarithms), *self._vm_range)

@@ -27,6 +27,8 @@ def idle_point(model: Model) -> Floats:
         x[block.ties.dc_copies] = x[block.ties.dc_agreed]
         if block.misses:
             x[block.misses.variables] = 0.0
+    for links in model.links:
+        x[links.ramp_misses] = x[links.energy_misses] = 0.0
     return x
 
 
@@ -35,9 +37,14 @@ def settle(model: Model, x: Floats) -> Floats:
     x = x.copy()
     curves = [block.priced.epigraphs for block in model.blocks.values()]
     injections = model.boundary[model.injection_places]
-    x[np.concatenate([model.slacks, injections, *(each.variables for each in curves)])] = 0.0
+    x[
+        np.concatenate(
+            [model.slacks, model.ramp_steps, injections, *(each.variables for each in curves)]
+        )
+    ] = 0.0
     h = model.equations.values(x)[1]
     x[model.slacks], x[injections] = h[model.limit_rows], h[model.midpoint_rows]
+    x[model.ramp_steps] = h[model.ramp_rows]
     for epigraphs in curves:
         segments = epigraphs.segments
         heights = np.full(len(epigraphs.variables), -np.inf)

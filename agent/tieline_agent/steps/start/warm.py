@@ -1,7 +1,7 @@
 """A start from an earlier result.
 
 Results are in physical units and name their equipment, so they carry over whatever has changed
-since: loads, limits, outages or the power base. What is new starts cold.
+since: loads, limits, outages, the power base or the periods. What is new starts cold.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,25 +9,50 @@ from typing import Any
 
 import numpy as np
 
+from tieline_agent.model.block import Block
+from tieline_agent.model.horizon import periods_of
+from tieline_agent.model.links import Links
 from tieline_agent.model.network import ELSEWHERE, numbered
-from tieline_agent.model.opf import Block, Model
+from tieline_agent.model.opf import Model
 from tieline_agent.model.readings import Units
 from tieline_agent.steps.start.proposal import Proposal, idle_point
 from tieline_shared.grid.names import equipment_id
-from tieline_shared.grid.region import DcTie, Equipment, Tie
+from tieline_shared.grid.region import GRID_TABLES, DcTie, Equipment, Tie
 from tieline_shared.linalg.arrays import Floats
+from tieline_shared.options.periods import Period, instant
 from tieline_shared.results import RegionResult, TieEnd
+from tieline_shared.results.totals import by_period
 
 
 def warm_proposal(model: Model, earlier: RegionResult, *, with_prices: bool) -> Proposal:
     """The earlier point in this model's variables."""
-    x, multipliers, block = idle_point(model), np.zeros(model.equations.m), model.snapshot
-    units = Units(block.network, model.settings)
-    _recall_nodes(block, earlier, units, x, multipliers)
-    _recall_generators(block, earlier, x)
-    _recall_branches(block, earlier, units, multipliers)
-    _recall_dc_links(block, earlier, x)
+    x, multipliers = idle_point(model), np.zeros(model.equations.m)
+    parts = _counterparts(earlier, periods_of(model.first.network.region, model.settings)[1])
+    for block, links, part in zip(model.blocks.values(), model.links, parts, strict=True):
+        units = Units(block.network, model.settings)
+        _recall_nodes(block, part, units, x, multipliers)
+        _recall_generators(block, links, part, units, x, multipliers)
+        _recall_storage(block, links, part, units, x, multipliers)
+        _recall_branches(block, part, units, multipliers)
+        _recall_dc_links(block, part, x)
     return Proposal(model, x, multipliers * with_prices)
+
+
+def _counterparts(earlier: RegionResult, periods: Sequence[Period]) -> list[RegionResult]:
+    """For each period, the earlier one of the same time, or else the last before it that had one.
+
+    Where no time is the same, as on the next day, periods match by their place.
+    """
+    tables = {table: by_period(getattr(earlier, table)) for table in (*GRID_TABLES, "tie_ends")}
+    numbers = {instant(was.time): was.period for was in earlier.periods if was.time}
+    found = [numbers.get(instant(period.time)) for period in periods] or [None]
+    if not any(found):
+        found = [min(place + 1, len(earlier.periods) or 1) for place in range(len(found))]
+    latest, parts = next(filter(None, found)), []
+    for number in found:
+        latest = number or latest
+        parts.append(earlier.model_copy(update={t: rows[latest] for t, rows in tables.items()}))
+    return parts
 
 
 def _matched(
@@ -68,13 +93,31 @@ def _recall_nodes(
     multipliers[nodes.q_balance] = lam_q / units.per_mwh
 
 
-def _recall_generators(block: Block, earlier: RegionResult, x: Floats) -> None:
-    network = block.network
+def _recall_generators(
+    block: Block, links: Links, earlier: RegionResult, units: Units, x: Floats, multipliers: Floats
+) -> None:
+    network, on_ramps = block.network, np.zeros(len(block.dispatch.p))
     for at, was in _matched(
         network.region.generators, network.generators.items, earlier.generators
     ):
         x[block.dispatch.p[at]] = was.p_mw / network.base_mva
         x[block.dispatch.q[at]] = was.q_mvar / network.base_mva
+        on_ramps[at] = (was.mu_ramp or 0.0) / units.per_mwh
+    multipliers[links.ramps.rows] = on_ramps[links.ramps.elements]
+
+
+def _recall_storage(
+    block: Block, links: Links, earlier: RegionResult, units: Units, x: Floats, multipliers: Floats
+) -> None:
+    network, storing = block.network, block.storing
+    powers = np.array([storing.p, storing.q, storing.charge, storing.discharge])
+    for at, was in _matched(network.region.storage, network.stores.items, earlier.storage):
+        x[powers[:, at]] = (
+            np.array([was.p_mw, was.q_mvar, was.charge_mw, was.discharge_mw]) / network.base_mva
+        )
+        x[storing.energy[at]] = was.energy_mwh / network.mwh_per_unit
+        multipliers[links.energy_rows[at]] = was.lam_energy / units.per_stored_mwh
+    multipliers[storing.converter_rows] = -multipliers[block.nodes.p_balance[network.stores.node]]
 
 
 def _recall_branches(

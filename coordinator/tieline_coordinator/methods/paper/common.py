@@ -21,12 +21,8 @@ BLOWN_UP = 1e6
 
 def paper_model(run: RunContext, settings: Parameters) -> Prepare:
     """Per unit on 100 MVA, with unscaled costs and the γ term."""
-    return Prepare(
-        base_mva=BASE_MVA,
-        cost_scale=1.0,
-        objective=run.options.objective,
-        reactive_penalty=settings.gamma,
-    )
+    units = {"base_mva": BASE_MVA, "cost_scale": 1.0, "reactive_penalty": settings.gamma}
+    return run.default_model.model_copy(update=units)
 
 
 def begin(run: RunContext, settings: Parameters, origin: Origin) -> tuple[list[Residuals], Floats]:
