@@ -11,6 +11,7 @@ BENCHMARKS = (
     "public_cases",
     "stressed_grids",
     "reading",
+    "partitioners",
     "feeders",
     "chaos",
     "latency",

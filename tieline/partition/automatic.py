@@ -1,7 +1,8 @@
 """Dividing a grid into connected regions of similar size, with few ties.
 
-METIS proposes several divisions of each island. Each is mended into exactly the right number of
-connected parts, and the one that best trades ties against balance is kept.
+METIS proposes several divisions of each island, or `bisection` does where METIS is missing. Each is
+mended into exactly the right number of connected parts, and the one that best trades ties against
+balance is kept.
 """
 
 import ctypes
@@ -11,9 +12,10 @@ import os
 import sys
 import threading
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import product
+from importlib.util import find_spec
+from itertools import accumulate, product
 from pathlib import Path
 from statistics import median
 
@@ -30,7 +32,7 @@ STIFF_SHARE = 0.1
 a small mismatch of voltage across it is a large mismatch of power."""
 MAX_STIFFNESS = 50
 IMBALANCES_PERMILLE = (30, 100, 250)
-"""METIS runs with each of these allowances for the largest part."""
+"""There is a proposal for each of these allowances for the largest part."""
 SEEDS = 4
 """For each allowance on a small island, where one run's luck decides much."""
 METIS_BUSES_PER_PART = 3
@@ -88,7 +90,7 @@ def _divide(graph: Graph, count: int) -> Parts:
     """A connected graph in `count` connected parts."""
     if count == 1:
         return [list(graph)]
-    starts = _metis(graph, count) if len(graph) >= METIS_BUSES_PER_PART * count else []
+    starts = _proposals(graph, count) if len(graph) >= METIS_BUSES_PER_PART * count else []
     if len(graph) <= SMALL_ISLAND or not starts:
         starts.append([[bus] for bus in graph])
     candidates = [_mended(graph, parts, count) for parts in starts]
@@ -116,25 +118,45 @@ def _c_output_dropped() -> Iterator[None]:
             os.close(kept)
 
 
-def _metis(graph: Graph, count: int) -> list[Parts]:
+def _proposals(graph: Graph, count: int) -> list[Parts]:
+    index = {bus: position for position, bus in enumerate(graph)}
+    starts = list(accumulate(map(len, graph.values()), initial=0))
+    neighbours = [index[bus] for near in graph.values() for bus in near]
+    costs = [cost for near in graph.values() for cost in near.values()]
+    propose = _by_metis if find_spec("pymetis") else _by_bisection
+    return [
+        pieces(graph, dict(zip(graph, labels, strict=True)))
+        for labels in propose(starts, neighbours, costs, count)
+    ]
+
+
+def _by_metis(
+    starts: list[int], neighbours: list[int], costs: list[int], count: int
+) -> Iterator[Sequence[int]]:
     import pymetis
 
-    index = {bus: position for position, bus in enumerate(graph)}
-    starts = [0]
-    for neighbours in graph.values():
-        starts.append(starts[-1] + len(neighbours))
-    adjacency = pymetis.CSRAdjacency(starts, [index[b] for near in graph.values() for b in near])
-    costs = [cost for near in graph.values() for cost in near.values()]
-    proposals = []
-    seeds = range(SEEDS if len(graph) <= SMALL_ISLAND else 1)
+    adjacency = pymetis.CSRAdjacency(starts, neighbours)
+    seeds = range(SEEDS if len(starts) - 1 <= SMALL_ISLAND else 1)
     for imbalance, seed in product(IMBALANCES_PERMILLE, seeds):
         options = pymetis.Options(seed=imbalance + seed, contig=1, ncuts=6, ufactor=imbalance)
         with _c_output_dropped():
             _, labels = pymetis.part_graph(
                 count, adjacency, eweights=costs, options=options, recursive=False
             )
-        proposals.append(pieces(graph, dict(zip(graph, labels, strict=True))))
-    return proposals
+        yield labels
+
+
+def _by_bisection(
+    starts: list[int], neighbours: list[int], costs: list[int], count: int
+) -> Iterator[Sequence[int]]:
+    from scipy.sparse import csr_array
+
+    from tieline.partition.bisection import bisected
+
+    matrix = csr_array((costs, neighbours, starts))
+    for imbalance in IMBALANCES_PERMILLE:
+        per_cut = (1 + imbalance / 1000) ** (1 / math.log2(count)) - 1  # they compound
+        yield bisected(matrix, count, per_cut).tolist()
 
 
 def _labels(parts: Parts) -> dict[int, int]:
