@@ -13,6 +13,7 @@ from tieline_shared.errors.refusals import BusyError, ConflictError, ForbiddenEr
 from tieline_shared.grid.region import Region
 from tieline_shared.options import Share
 from tieline_shared.wire.lifecycle import Finished, Open, RegionInfo
+from tieline_shared.wire.magnitudes import saturated
 from tieline_shared.wire.messages import PROTOCOL_VERSION, Reply, Request
 
 
@@ -101,12 +102,13 @@ class RegionAgent:
     def _describe(self, version: Version) -> RegionInfo:
         info = self._info
         if info is None or info.data_version != version.number:
-            info = self._info = describe(
+            info = describe(
                 version.region,
                 share=self.share,
                 data_version=version.number,
                 fingerprint=version.fingerprint,
             )
+            info = self._info = saturated(info)
         return info
 
     def _find(self, run_id: str, attempt: int) -> _Run | None:
@@ -177,6 +179,7 @@ class RegionAgent:
                 self.store.add_result(run_id, reply.result)
                 if self.share == "boundary":
                     reply = Finished(result=reply.result.boundary_only())
+            reply = saturated(reply)
             run.outcome = reply.model_copy(update={"seconds": time.thread_time() - began})
         except NumericalError as error:
             run.outcome = str(error)

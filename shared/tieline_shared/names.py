@@ -1,6 +1,8 @@
-"""The order of regions, which is that of their names everywhere."""
+"""The names of regions, whose order is that of the regions everywhere."""
 
 import re
+
+MAX_NAME_LENGTH = 100
 
 
 def natural_order(name: str) -> list[str]:

@@ -11,6 +11,7 @@ from tieline_shared.errors.refusals import ConflictError, NotFoundError, StaleVe
 from tieline_shared.grid.region import Region
 from tieline_shared.results import RegionResult
 from tieline_shared.schema import Output
+from tieline_shared.serving.bodies import BoundedRoute
 from tieline_shared.serving.logs import log
 from tieline_shared.serving.responses import json_response
 
@@ -38,7 +39,7 @@ class Results(Output):
 
 def owner_routes(store: AgentStore, *, persistent: bool) -> APIRouter:
     """Without a `persistent` store, changes are refused: a restart would undo them unseen."""
-    router = APIRouter(prefix="/v1/owner", tags=["owner"])
+    router = APIRouter(prefix="/v1/owner", tags=["owner"], route_class=BoundedRoute)
     changing = threading.Lock()
 
     @router.get("/region", response_model=Region)

@@ -21,6 +21,7 @@ from tieline_shared.serving.listening import listen
 from tieline_shared.serving.logs import configure_logs, log
 from tieline_shared.serving.service import GRACE_SECONDS, Service
 from tieline_shared.wire.encoding import JSON, PACKED
+from tieline_shared.wire.operations import OPERATIONS
 
 
 class AgentService(Service):
@@ -52,8 +53,10 @@ class AgentService(Service):
         self._expiry_seconds = settings.run_idle_seconds / 4
         self._worker = Worker(self.agent)
         self.routes = StepRoutes(self.app, self.agent, self._worker)
-        self.app.include_router(coordinator_routes(self.agent))
-        self.app.include_router(owner_routes(store, persistent=settings.state_dir is not None))
+        self.include(coordinator_routes(self.agent))
+        self.include(owner_routes(store, persistent=settings.state_dir is not None))
+        for kind in OPERATIONS:
+            self.requests.expect(kind.__name__)
         for name, meaning, value in (
             ("open_runs", "Runs whose state is in memory.", lambda: self.agent.live_runs),
             ("data_version", "The current version of the data.", lambda: store.current.number),

@@ -16,6 +16,7 @@ from tieline_shared.options import RunOptions
 from tieline_shared.results import Result
 from tieline_shared.results.csv_tables import TABLES, table_csv
 from tieline_shared.results.runs import Regions, Run, RunPage, RunStatus
+from tieline_shared.serving.bodies import BoundedRoute
 from tieline_shared.serving.responses import json_response
 from tieline_shared.wire.encoding import JSON
 
@@ -30,7 +31,7 @@ def operator_routes(
     store: RunStore, queue: RunQueue, members: Members, stopping: threading.Event
 ) -> APIRouter:
     """Everything under `/v1`."""
-    router = APIRouter(prefix="/v1", tags=["operator"])
+    router = APIRouter(prefix="/v1", tags=["operator"], route_class=BoundedRoute)
 
     @router.post("/runs", status_code=202, response_model=Run)
     def submit_run(

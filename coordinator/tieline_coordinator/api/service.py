@@ -35,10 +35,8 @@ class CoordinatorService(Service):
         self._store = RunStore(settings.data_dir)
         self._members = Members(self._dialled, self._store)
         self._queue = RunQueue(settings, self._store, self._members, self.registry)
-        self.app.include_router(
-            operator_routes(self._store, self._queue, self._members, self.stopping)
-        )
-        self.app.include_router(page_routes)
+        self.include(operator_routes(self._store, self._queue, self._members, self.stopping))
+        self.include(page_routes)
 
     def start_work(self) -> None:
         self._members.survey()

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tieline_shared.errors import Fault, InputError, ProtocolError
+from tieline_shared.errors.refusals import MAX_FAULTS
 from tieline_shared.linalg.arrays import Floats, Ints, unpack_symmetric
 from tieline_shared.linalg.sparsity import add_up
 from tieline_shared.wire.lifecycle import TIE_BASE_MVA, RegionInfo, TieInfo
@@ -43,7 +44,7 @@ def match_ties(regions: Sequence[RegionInfo]) -> list[MatchedTie]:
         named = [(regions[position].name, tie) for position, tie in found]
         faults += [Fault(f"tie {name} {mismatch}") for mismatch in _mismatches(named)]
     if faults:
-        raise InputError("The regions do not fit together:", faults)
+        raise InputError("The regions do not fit together:", faults[:MAX_FAULTS])
     pairs = (sorted(found, key=lambda end: end[1].side) for found in ends.values())
     return [MatchedTie(tie, start, end) for (start, tie), (end, _) in pairs]
 

@@ -1,28 +1,34 @@
 """The `Agent` protocol over HTTP. Each call is one request; retries are the caller's."""
 
 import contextlib
-import json
 import ssl
+from collections.abc import Sequence
 from typing import TypeVar
 from urllib.parse import urlsplit
 
 from tieline_coordinator.links.keep_alive import Connections, Headers, Patience, Response, head
 from tieline_coordinator.links.protocols import Answer, StillWorking
 from tieline_coordinator.settings import CoordinatorSettings
-from tieline_shared.errors import InputError, ProtocolError, UnreachableError
+from tieline_shared.errors import Fault, InputError, ProtocolError, UnreachableError
+from tieline_shared.names import MAX_NAME_LENGTH
 from tieline_shared.results.runs import Problem
+from tieline_shared.schema import Output
 from tieline_shared.serving.credentials import read_token, tls_context
 from tieline_shared.serving.guard import media_type_of
 from tieline_shared.serving.proxies import proxy_for
 from tieline_shared.wire import problems
 from tieline_shared.wire.encoding import JSON, PACKED, decode, encode
 from tieline_shared.wire.lifecycle import Open, RegionInfo
+from tieline_shared.wire.limits import harmless
+from tieline_shared.wire.magnitudes import largest
 from tieline_shared.wire.messages import PROTOCOL_VERSION, Reply, Request
 
 PROBE_SECONDS = 3.0
 """Of silence, in a call that is not a step."""
+_FAULTS_SHOWN = 5
 
 R = TypeVar("R", bound=Reply)
+M = TypeVar("M", bound=Output)
 
 
 class DialledAgent:
@@ -81,20 +87,22 @@ class DialledAgent:
 
     def _read(self, model: type[R], response: Response) -> R:
         if model is RegionInfo:
-            _check_protocol_version(response.body)
-        try:
-            reply = decode(model, response.body, _media_type(response))
-        except InputError as error:
-            reasons = "; ".join(map(str, error.faults[:5]))
-            raise ProtocolError(f"Its reply is unusable. {error.message} {reasons}") from None
+            _check_protocol_version(response)
+        reply = _decoded(model, response)
+        if largest(reply) > reply.max_magnitude:
+            raise ProtocolError(f"Its reply holds a number beyond ±{reply.max_magnitude:g}.")
         if isinstance(reply, RegionInfo):
-            if self._configured_name not in (None, reply.name):
-                raise InputError(
-                    f"It answers as region {reply.name}, "
-                    f"but is configured as {self._configured_name}."
-                )
-            self.name = reply.name
+            self._accept_name(reply.name)
         return reply
+
+    def _accept_name(self, name: str) -> None:
+        if not 0 < len(name) <= MAX_NAME_LENGTH or "\n" in name:
+            raise ProtocolError(f"Its name is not one line of 1 to {MAX_NAME_LENGTH} characters.")
+        if self._configured_name not in (None, name):
+            raise InputError(
+                f"It answers as region {name}, but is configured as {self._configured_name}."
+            )
+        self.name = name
 
     def _send(
         self, method: str, path: str, patience: Patience, headers: Headers = (), body: bytes = b""
@@ -140,19 +148,41 @@ def _media_type(response: Response) -> str:
 def _raise_for_status(response: Response) -> None:
     if response.status < 300:
         return
+    report = None
     if _media_type(response) == problems.MEDIA_TYPE:
-        with contextlib.suppress(ValueError):
-            raise problems.to_error(Problem.model_validate_json(response.body))
+        with contextlib.suppress(ProtocolError):
+            report = _decoded(Problem, response)
+    if report:
+        told = {"detail": _one_line(report.detail, report.faults), "faults": []}
+        raise problems.to_error(report.model_copy(update=told))
     if response.status >= 500 or response.status in (408, 429):  # as from a proxy on the way
         raise UnreachableError(f"HTTP status {response.status}")
     raise ProtocolError(f"It answered with HTTP status {response.status}, unlike a Tieline agent.")
 
 
-def _check_protocol_version(body: bytes) -> None:
+def _one_line(message: str, faults: Sequence[Fault]) -> str:
+    """Both may quote the agent, which must not pass lines of its own off as Tieline's."""
+    reasons = "; ".join(map(str, faults[:_FAULTS_SHOWN]))
+    return harmless(" ".join(f"{message} {reasons}".split()))
+
+
+def _decoded(model: type[M], response: Response) -> M:
+    try:
+        return decode(model, response.body, _media_type(response))
+    except InputError as error:
+        reason = _one_line(error.message, error.faults)
+        raise ProtocolError(f"Its reply is unusable. {reason}") from None
+
+
+class _Greeting(Output):
+    protocol_version: int
+
+
+def _check_protocol_version(response: Response) -> None:
     """Before validation, since another version's reply may have other fields."""
     try:
-        version = json.loads(body)["protocol_version"]
-    except (ValueError, LookupError, TypeError, RecursionError):
+        version = decode(_Greeting, response.body, JSON).protocol_version
+    except InputError:
         raise ProtocolError("Its reply is not that of a Tieline agent.") from None
     if version != PROTOCOL_VERSION:
         raise ProtocolError(

@@ -9,7 +9,7 @@ from tieline_coordinator.links.protocols import Agent
 from tieline_coordinator.methods.driver import drive
 from tieline_coordinator.runs.journal import Diverged, Journal
 from tieline_coordinator.runs.journaled_link import JournaledLink
-from tieline_coordinator.runs.recovery import Attempt
+from tieline_coordinator.runs.recovery import Attempt, FaultKind
 from tieline_coordinator.runs.store import Claim, RunStore
 from tieline_coordinator.settings import CoordinatorSettings
 from tieline_shared.errors import RunCancelledError, TielineError
@@ -17,10 +17,13 @@ from tieline_shared.options import RunOptions
 from tieline_shared.results import Iteration, Result
 from tieline_shared.results.runs import Run
 from tieline_shared.serving.logs import log
+from tieline_shared.wire.limits import harmless
 
 MAX_ATTEMPTS = 10
 MAX_CRASHES = 10
 """A run that takes the coordinator down with it must not do so for ever."""
+MAX_MESSAGE = 10_000
+"""Characters of a run's message, which may list the names that agents gave."""
 
 
 class Interrupted(Exception):
@@ -55,7 +58,7 @@ class Execution:
         settings: CoordinatorSettings,
         store: RunStore,
         agents: Sequence[Agent],
-        count: Callable[[str], object],
+        count: Callable[[FaultKind], object],
     ) -> None:
         self.run = claim.run
         self._claim = claim
@@ -79,7 +82,7 @@ class Execution:
     def result(self) -> Result:
         """Carry the run out."""
         try:
-            return self._attempts()
+            result = self._attempts()
         except Interrupted:
             raise
         except TielineError as error:
@@ -87,6 +90,9 @@ class Execution:
         except Exception as error:
             log.exception("run failed", run_id=self.run.id)
             failure = TielineError(f"Internal error in the coordinator: {error!r}")
+        else:
+            result.message = harmless(result.message, MAX_MESSAGE)
+            return result
         return ended_by(failure, self.run, self._store.history(self.run.id))
 
     def _stop(self, reason: Exception) -> None:
@@ -137,7 +143,7 @@ class Execution:
         _restore_times(result, earlier)
         return result
 
-    def _notify(self, kind: str, message: str) -> None:
+    def _notify(self, kind: FaultKind, message: str) -> None:
         self._count(kind)
         log.warning(message, run_id=self.run.id, fault=kind)
         self._store.add_notice(self.run.id, message)

@@ -3,17 +3,19 @@
 import threading
 import time
 from concurrent.futures import wait
+from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
 from tieline_coordinator.links.members import Members
 from tieline_coordinator.runs.execution import Execution, Interrupted, ended_by, journal_dir
+from tieline_coordinator.runs.recovery import FaultKind
 from tieline_coordinator.runs.store import RunStore
 from tieline_coordinator.settings import CoordinatorSettings
 from tieline_shared.errors import Fault, InputError, RunCancelledError
 from tieline_shared.errors.refusals import ConflictError
 from tieline_shared.options import RunOptions
-from tieline_shared.results import Result
+from tieline_shared.results import Result, Status
 from tieline_shared.results.runs import Run
 from tieline_shared.serving.logs import log
 from tieline_shared.serving.metrics import SECONDS_BUCKETS
@@ -49,6 +51,10 @@ class RunQueue:
         self._faults = Counter(
             "tieline_faults", "Retries, rebuilds and restarts.", ["kind"], registry=registry
         )
+        for status in get_args(Status):
+            self._ended.labels(status)
+        for kind in get_args(FaultKind):
+            self._faults.labels(kind)
         self._seconds = Histogram(
             "tieline_run_seconds", "Time of the solves.", buckets=SECONDS_BUCKETS, registry=registry
         )
@@ -140,7 +146,7 @@ class RunQueue:
                 self._changed.wait()
         return None
 
-    def _count_fault(self, kind: str) -> None:
+    def _count_fault(self, kind: FaultKind) -> None:
         self._faults.labels(kind).inc()
 
     def _carry_out(self, execution: Execution) -> None:

@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
 import tenacity
@@ -18,10 +18,16 @@ from pydantic import BaseModel
 from tieline_coordinator.links.protocols import Agent, Answer, StillWorking
 from tieline_coordinator.runs.journal import Diverged, Journal
 from tieline_coordinator.settings import CoordinatorSettings
-from tieline_shared.errors import InputError, NumericalError, RunCancelledError, UnreachableError
+from tieline_shared.errors import (
+    InputError,
+    NumericalError,
+    ProtocolError,
+    RunCancelledError,
+    UnreachableError,
+)
 from tieline_shared.errors.refusals import NotFoundError, StepOrderError
 from tieline_shared.wire.encoding import decode
-from tieline_shared.wire.lifecycle import Open, RegionInfo
+from tieline_shared.wire.lifecycle import Finished, Open, RegionInfo
 from tieline_shared.wire.messages import Request
 
 MAX_REBUILDS = 10
@@ -31,6 +37,7 @@ REPLAY_TOLERANCE = 1e-6
 
 _BACKOFF = tenacity.wait_random_exponential(multiplier=0.05, max=2)
 
+FaultKind = Literal["retry", "rebuild", "restart"]
 T = TypeVar("T")
 
 
@@ -41,7 +48,7 @@ class Attempt:
     run_id: str
     number: int
     settings: CoordinatorSettings
-    notify: Callable[[str, str], None]
+    notify: Callable[[FaultKind, str], None]
     """Takes the kind of a fault or recovery, and a message."""
     over: threading.Event
     """Set when nobody waits for the lines any more."""
@@ -79,6 +86,8 @@ class RecoveringAgent:
         answer = self._take(request)
         if isinstance(answer.reply, RegionInfo):
             self.name = answer.reply.name
+        if isinstance(answer.reply, Finished) and answer.reply.result.summary.name != self.name:
+            raise ProtocolError("It sent the result of another region.")
         return answer
 
     def _take(self, request: Request) -> Answer:

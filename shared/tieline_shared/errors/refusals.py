@@ -1,6 +1,7 @@
 """The reasons for which a service turns a request down. None of them changes any state."""
 
 from pydantic import ValidationError
+from pydantic_core import from_json
 
 from tieline_shared.errors import (
     Fault,
@@ -13,6 +14,8 @@ from tieline_shared.errors import (
 
 MAX_FAULTS = 100
 """More than anyone reads, and keeps the answer to a huge wrong body small."""
+_FAULTS_TEXT = 1000 * MAX_FAULTS
+"""Characters of JSON that hold that many."""
 
 
 class UnauthorizedError(InputError):
@@ -81,12 +84,15 @@ class BusyError(UnreachableError):
 
 def validation_faults(error: ValidationError) -> list[Fault]:
     """Where and why validation failed, without the values, which may be huge or secret."""
+    # `errors()` would build a dictionary for each of them, and there may be a million.
+    text = error.json(include_url=False, include_input=False, include_context=False)
     return [
         Fault(
             item["msg"].removeprefix("Value error, "),
             field=".".join(map(str, item["loc"])) or None,
         )
-        for item in error.errors(include_url=False, include_input=False)[:MAX_FAULTS]
+        for item in from_json(text[:_FAULTS_TEXT], allow_partial=True)[:MAX_FAULTS]
+        if "msg" in item
     ]
 
 

@@ -22,8 +22,8 @@ from tieline_shared.grid.region import (
     Region,
     row_number,
 )
+from tieline_shared.names import MAX_NAME_LENGTH
 
-MAX_NAME_LENGTH = 100
 MAX_BUS_ID = 2**53
 """Beyond this, neither MATLAB nor JavaScript tells neighbouring integers apart."""
 MAX_MAGNITUDE = 1e15

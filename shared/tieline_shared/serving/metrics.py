@@ -24,6 +24,11 @@ class RequestMetrics:
             registry=registry,
         )
 
+    def expect(self, route: str, status: int = 200) -> None:
+        """Begin a series at zero, or Prometheus's `rate` would miss its first request."""
+        self._count.labels(route, status)
+        self._seconds.labels(route)
+
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         began = time.perf_counter()
 

@@ -11,13 +11,13 @@ from types import FrameType
 from typing import ClassVar
 
 import uvicorn
-from fastapi import FastAPI, Request
+from fastapi import APIRouter, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
-from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector
-from prometheus_client import generate_latest as metrics_text
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.exposition import choose_encoder
 from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse, Response
-from starlette.routing import BaseRoute
+from starlette.routing import BaseRoute, Route
 from starlette.types import ASGIApp
 
 from tieline_shared import __version__
@@ -27,6 +27,7 @@ from tieline_shared.serving.credentials import tls_context
 from tieline_shared.serving.docs import add_docs
 from tieline_shared.serving.guard import Access, Guard
 from tieline_shared.serving.head_limits import HeadLimits
+from tieline_shared.serving.head_requests import HeadAsGet
 from tieline_shared.serving.logs import log
 from tieline_shared.serving.metrics import RequestMetrics
 from tieline_shared.serving.responses import problem_response
@@ -43,7 +44,7 @@ warnings.filterwarnings("ignore", "The 'alias' attribute with value", module="py
 
 
 class Service:
-    """Subclasses add their routes to `app`, and say how their work starts and stops."""
+    """Subclasses `include` their routes, and say how their work starts and stops."""
 
     title: ClassVar[str]
     description: ClassVar[str]
@@ -71,7 +72,13 @@ class Service:
         """What lies behind the guard. A subclass may put routes of its own before `app`."""
         self._rules = rules
         guard = Guard(lambda *call: self.routes(*call), settings, rules, self.media_types)
-        self._server = _Server(self, RequestMetrics(guard, self.registry), settings)
+        self.requests = RequestMetrics(guard, self.registry)
+        self._server = _Server(self, HeadAsGet(self.requests), settings)
+
+    def include(self, router: APIRouter) -> None:
+        """Serve a router's routes."""
+        self.app.include_router(router)
+        self._expect(router.routes)
 
     def described_routes(self) -> Sequence[BaseRoute]:
         """For the OpenAPI document alone: routes that are served without FastAPI's help."""
@@ -126,11 +133,18 @@ class Service:
         text: dict[int | str, dict[str, object]] = {200: {"content": {"text/plain": {}}}}
 
         @self.app.get("/metrics", tags=["service"], response_class=Response, responses=text)
-        async def metrics() -> Response:
-            """Metrics for Prometheus."""
-            return Response(metrics_text(self.registry), media_type=CONTENT_TYPE_LATEST)
+        async def metrics(request: Request) -> Response:
+            """Metrics for Prometheus, in the text format that `Accept` asks for, or else 0.0.4."""
+            encode, media_type = choose_encoder(request.headers.get("accept", ""))
+            return Response(encode(self.registry), media_type=media_type)
 
         add_docs(self.app, self._rules, self.described_routes)
+        self._expect(self.app.routes)
+
+    def _expect(self, routes: Sequence[BaseRoute]) -> None:
+        for route in routes:
+            if isinstance(route, Route):
+                self.requests.expect(route.name, getattr(route, "status_code", None) or 200)
 
 
 class _Server(uvicorn.Server):

@@ -1,5 +1,6 @@
 """NumPy arrays as fields of wire models: JSON lists outside, validated arrays inside."""
 
+from numbers import Real
 from typing import Annotated, Any
 
 import numpy as np
@@ -16,6 +17,9 @@ def _flat_array(value: object, kinds: str, what: str) -> NDArray[Any]:
         raise ValueError(f"must be a list of {what}")
     if len(value) > MAX_ARRAY_LENGTH:
         raise ValueError(f"has more than {MAX_ARRAY_LENGTH:,} entries")
+    # Checked first: NumPy would pad every string of a list to the longest.
+    if isinstance(value, list) and not all(issubclass(k, Real) for k in set(map(type, value))):
+        raise ValueError(f"must be a flat list of {what}")
     array = np.asarray(value)
     if array.ndim != 1 or (array.size and array.dtype.kind not in kinds):
         raise ValueError(f"must be a flat list of {what}")

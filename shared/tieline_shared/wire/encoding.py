@@ -5,21 +5,22 @@ which the JSON names them. There, `{"<f8": 3}` stands for three little-endian fl
 and `"<i8"` for integers.
 """
 
-import json
 from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 
 from tieline_shared.errors import InputError
 from tieline_shared.errors.refusals import validation_faults
+from tieline_shared.wire.limits import MAX_KEYS, MESSAGES, harmless
 
 JSON = "application/json"
 PACKED = "application/vnd.tieline.packed"
 
 _PREFIX_BYTES = 4
 _ITEM_BYTES = {"<f8": 8, "<i4": 4, "<i8": 8}
+_NOT_NUMBERS = frozenset({str, dict, list})
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -43,32 +44,51 @@ def encode(message: BaseModel, media_type: str) -> bytes:
 
 
 def decode(model: type[M], body: bytes, media_type: str) -> M:
-    """A validated message. Raises `InputError` for anything else."""
+    """A validated message whose texts are `harmless`. Raises `InputError` for anything else."""
     try:
-        return _unpack(model, body) if media_type == PACKED else model.model_validate_json(body)
+        return model.model_validate(_Reader(body, media_type).fields())
     except ValidationError as error:
         raise InputError(f"Not a valid {model.__name__}.", validation_faults(error)) from None
-    except (ValueError, OverflowError, RecursionError) as error:
+    except (ValueError, OverflowError) as error:
         raise InputError(f"Not a valid {model.__name__}: {error}.") from None
 
 
-def _unpack(model: type[M], body: bytes) -> M:
-    offset = _PREFIX_BYTES + int.from_bytes(body[:_PREFIX_BYTES], "little")
-    head = body[_PREFIX_BYTES:offset]
-    if not any(f'"{kind}"'.encode() in head for kind in _ITEM_BYTES) and offset == len(body):
-        return model.model_validate_json(head)  # much faster for a result's many small objects
+class _Reader:
+    """Parses apart from validating, since pydantic would copy its JSON input into each fault."""
 
-    def take(fields: dict[str, Any]) -> object:
-        nonlocal offset
-        if len(fields) != 1 or (kind := next(iter(fields))) not in _ITEM_BYTES:
-            return fields
-        count, start = fields[kind], offset
-        if type(count) is not int or not 0 <= count * _ITEM_BYTES[kind] <= len(body) - start:
+    def __init__(self, body: bytes, media_type: str) -> None:
+        self._body = self._json = body
+        self._offset = len(body)
+        if media_type == PACKED:
+            self._offset = _PREFIX_BYTES + int.from_bytes(body[:_PREFIX_BYTES], "little")
+            self._json = body[_PREFIX_BYTES : self._offset]
+
+    def fields(self) -> object:
+        MESSAGES.check(self._json)
+        fields = self._read(from_json(self._json))
+        if self._offset != len(self._body):
+            raise ValueError("the body's length does not match its arrays")
+        return fields
+
+    def _read(self, node: Any) -> object:
+        """The parser limits the depth."""
+        if isinstance(node, str):
+            return harmless(node)
+        if isinstance(node, dict):
+            if len(node) == 1 and (kind := next(iter(node))) in _ITEM_BYTES:
+                return self._array(kind, node[kind])
+            if len(node) > MAX_KEYS:
+                raise ValueError(f"an object has more than {MAX_KEYS:,} keys")
+        elif not isinstance(node, list):
+            return node
+        for key, part in node.items() if isinstance(node, dict) else enumerate(node):
+            if type(part) in _NOT_NUMBERS:
+                node[key] = self._read(part)
+        return node
+
+    def _array(self, kind: str, count: object) -> object:
+        start = self._offset
+        if type(count) is not int or not 0 <= count * _ITEM_BYTES[kind] <= len(self._body) - start:
             raise ValueError("an array runs past the end of the body")
-        offset += count * _ITEM_BYTES[kind]
-        return np.frombuffer(body, kind, count, start)
-
-    fields = json.loads(head, object_hook=take)
-    if offset != len(body):
-        raise ValueError("the body's length does not match its arrays")
-    return model.model_validate(fields)
+        self._offset += count * _ITEM_BYTES[kind]
+        return np.frombuffer(self._body, kind, count, start)

@@ -1,6 +1,6 @@
 """The steps that begin and end a run, whatever its method."""
 
-from typing import Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
@@ -12,6 +12,7 @@ from tieline_shared.wire.messages import PROTOCOL_VERSION, Asks, Reply, Request
 TIE_BASE_MVA = 100.0
 
 Quantity = Literal["va", "vm", "p", "q", "p_dc"]
+_FieldName = Annotated[str, Field(pattern=r"^[a-z0-9_]{1,64}$")]
 
 
 class TieInfo(Output):
@@ -21,7 +22,7 @@ class TieInfo(Output):
     kind: TieKind
     side: Literal["from", "to"]
     in_service: bool
-    data: dict[str, float | None] = Field(examples=[{"r_pu": 0.01, "x_pu": 0.08}])
+    data: dict[_FieldName, float | None] = Field(examples=[{"r_pu": 0.01, "x_pu": 0.08}])
     """What both ends must agree on, under the region file's names; per unit on 100 MVA."""
 
     @property
@@ -38,6 +39,9 @@ class TieInfo(Output):
 class RegionInfo(Reply):
     """What an agent tells about its region, in either sharing mode."""
 
+    max_magnitude: ClassVar[float] = 1e24
+    """With a larger marginal cost, `Prepare` could not scale the costs."""
+
     protocol_version: int = PROTOCOL_VERSION
     name: str
     share: Share
@@ -48,7 +52,7 @@ class RegionInfo(Reply):
     """The boundary vector lists each tie's quantities in this order."""
     buses: int | None = Field(None, ge=0)
     """Withheld with `--share boundary`."""
-    base_mva: float = Field(gt=0)
+    base_mva: float = Field(ge=1 / max_magnitude)
     """The region's own power base."""
     typical_mva: float | None = Field(gt=0)
     """The order of magnitude of its powers, from which the common base is chosen."""

@@ -19,6 +19,9 @@ _SCALARS = frozenset({float, int, bool, str, type(None)})
 class Reply(Output):
     """An agent's answer to a step."""
 
+    max_magnitude: ClassVar[float] = 1e50
+    """Of any number in it. Far beyond a run that converges, and a product of six is finite."""
+
     seconds: float = Field(0.0, ge=0)
     """Processor time that the agent spent on it."""
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from http import HTTPStatus
+from itertools import islice
 
 from tieline_shared.errors import (
     Fault,
@@ -13,6 +14,7 @@ from tieline_shared.errors import (
     refusals,
 )
 from tieline_shared.results.runs import Problem
+from tieline_shared.wire.limits import harmless
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -33,24 +35,20 @@ STATUSES: dict[type[TielineError], int] = {
     refusals.BusyError: 503,
 }
 _KINDS = {kind.code: kind for kind in STATUSES}
-_MAX_TEXT = 2000
-
-
-def _text(text: str) -> str:
-    """Messages may quote a request, which can be long and need not be valid Unicode."""
-    return text[:_MAX_TEXT].encode(errors="replace").decode()
 
 
 def problem(status: int, code: str, detail: str, faults: Iterable[Fault] = ()) -> Problem:
-    """A problem whose title is that of its status."""
+    """A problem whose title is that of its status. Its texts may quote a request."""
     return Problem(
         title=HTTPStatus(status).phrase,
         status=status,
         code=code,
-        detail=_text(detail),
+        detail=harmless(detail),
         faults=[
-            replace(fault, message=_text(fault.message), field=fault.field and _text(fault.field))
-            for fault in faults
+            replace(
+                fault, message=harmless(fault.message), field=fault.field and harmless(fault.field)
+            )
+            for fault in islice(faults, refusals.MAX_FAULTS)
         ],
     )
 
