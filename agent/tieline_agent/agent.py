@@ -9,7 +9,13 @@ from tieline_agent.limits import MAX_RUNS, RUN_IDLE_SECONDS, YIELD_SECONDS
 from tieline_agent.steps.describe import describe
 from tieline_agent.steps.session import Session
 from tieline_shared.errors import InputError, NumericalError, ProtocolError, TielineError
-from tieline_shared.errors.refusals import BusyError, ConflictError, ForbiddenError, StepOrderError
+from tieline_shared.errors.refusals import (
+    BusyError,
+    ConflictError,
+    ForbiddenError,
+    StepOrderError,
+    StorageFullError,
+)
 from tieline_shared.grid.region import Region
 from tieline_shared.options import Share
 from tieline_shared.wire.lifecycle import Finished, Open, RegionInfo
@@ -183,7 +189,7 @@ class RegionAgent:
             run.outcome = reply.model_copy(update={"seconds": time.thread_time() - began})
         except NumericalError as error:
             run.outcome = str(error)
-        except InputError:
+        except (InputError, StorageFullError):  # the step has changed nothing
             raise
         except Exception:
             run.session = None

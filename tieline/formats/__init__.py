@@ -14,9 +14,9 @@ from tieline.formats.matpower.matlab import case_fields
 from tieline.formats.matpower.to_grid import grid_of
 from tieline.formats.notes import grid_notes
 from tieline_shared.errors import Fault, InputError
-from tieline_shared.names import MAX_NAME_LENGTH
 from tieline_shared.grid.region import Region
 from tieline_shared.grid.region_files import read_json
+from tieline_shared.names import MAX_NAME_LENGTH
 from tieline_shared.storage.text_files import read_text
 
 __all__ = ["Case", "CaseError", "load_case"]

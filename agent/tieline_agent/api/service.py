@@ -74,6 +74,9 @@ class AgentService(Service):
         self._worker.start()
         threading.Thread(target=self._expire_runs, name="expiry", daemon=True).start()
 
+    def check_room(self) -> None:
+        self.agent.store.check_room()
+
     def interrupt_work(self) -> None:
         self._worker.interrupt()
 

@@ -10,7 +10,7 @@ from typing import Literal
 from pydantic import Field
 
 from tieline_agent.limits import KEEP_RESULTS, KEEP_RUN_IDS, KEEP_VERSIONS
-from tieline_shared.errors import InputError
+from tieline_shared.errors import InputError, TielineError
 from tieline_shared.errors.refusals import NotFoundError
 from tieline_shared.grid.region import Region
 from tieline_shared.results import RegionResult, Status
@@ -80,7 +80,7 @@ class AgentStore:
         self._keep_results = keep_results
         try:
             self.current = self._reconcile(file_region, state_dir, prefer_file)
-        except InputError:
+        except TielineError:
             self.close()
             raise
 
@@ -120,7 +120,7 @@ class AgentStore:
     def _insert(self, number: int, region: Region, source: Source) -> Version:
         content = region.model_dump_json().encode()
         fingerprint = hmac.digest(self._secret, content, "sha256")[:16].hex()
-        with self._db.transaction() as db:
+        with self._db.transaction(size=len(content)) as db:
             db.execute(
                 "INSERT INTO versions VALUES (?, ?, ?, ?, ?, ?)",
                 (number, _now(), source, self._file_digest, fingerprint, content),
@@ -140,6 +140,7 @@ class AgentStore:
 
     def add_version(self, region: Region) -> None:
         """Make the owner's change the current data."""
+        self.check_room()
         self.current = self._insert(self.current.number + 1, region, "owner")
 
     def version(self, number: int | None) -> Version:
@@ -155,7 +156,9 @@ class AgentStore:
     def pin(self, run_id: str, number: int | None) -> Version:
         """The version that a run uses: the one named, else its own, else the current."""
         own = self._db.value("SELECT data_version FROM runs WHERE id = ?", run_id)
-        with self._db.transaction(durable=False) as db:
+        if own is None:
+            self.check_room()
+        with self._db.transaction(durable=False, urgent=own is not None) as db:
             version = self.version(number or own)
             db.execute(
                 "INSERT INTO runs (id, data_version) VALUES (?1, ?2) "
@@ -167,7 +170,7 @@ class AgentStore:
 
     def mark_closed(self, run_id: str) -> None:
         """Remember that a run is over, even one whose first request is still on its way."""
-        with self._db.transaction(durable=False) as db:
+        with self._db.transaction(durable=False, urgent=True) as db:
             db.execute("REPLACE INTO runs (id, closed) VALUES (?, 1)", (run_id,))
             db.execute(_keep_latest("runs"), (KEEP_RUN_IDS,))
 
@@ -178,7 +181,7 @@ class AgentStore:
     def add_result(self, run_id: str, result: RegionResult) -> None:
         """Keep a result, and drop the oldest beyond the limit."""
         row = (run_id, result.status, result.summary.data_version, _now(), result.model_dump_json())
-        with self._db.transaction() as db:
+        with self._db.transaction(size=len(row[-1])) as db:
             db.execute("REPLACE INTO results VALUES (?, ?, ?, ?, ?)", row)
             db.execute(_keep_latest("results"), (self._keep_results,))
 
@@ -196,6 +199,10 @@ class AgentStore:
             ResultEntry(run_id=run_id, status=status, data_version=number, finished_at=at)
             for run_id, status, number, at in rows
         ]
+
+    def check_room(self) -> None:
+        """Raise `StorageFullError` unless there is room for a new run or version."""
+        self._db.check_room()
 
     def close(self) -> None:
         """Release the state directory."""

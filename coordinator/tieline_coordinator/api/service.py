@@ -42,6 +42,9 @@ class CoordinatorService(Service):
         self._members.survey()
         self._queue.start()
 
+    def check_room(self) -> None:
+        self._queue.check_room()
+
     def interrupt_work(self) -> None:
         self._queue.interrupt()
         self._store.wake_watchers()

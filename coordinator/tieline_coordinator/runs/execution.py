@@ -2,7 +2,8 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 
 from tieline_coordinator.links.protocols import Agent
@@ -13,10 +14,12 @@ from tieline_coordinator.runs.recovery import Attempt, FaultKind
 from tieline_coordinator.runs.store import Claim, RunStore
 from tieline_coordinator.settings import CoordinatorSettings
 from tieline_shared.errors import RunCancelledError, TielineError
+from tieline_shared.errors.refusals import StorageFullError
 from tieline_shared.options import RunOptions
 from tieline_shared.results import Iteration, Result
 from tieline_shared.results.runs import Run
 from tieline_shared.serving.logs import log
+from tieline_shared.storage.room import RETRY_SECONDS
 from tieline_shared.wire.limits import harmless
 
 MAX_ATTEMPTS = 10
@@ -68,6 +71,8 @@ class Execution:
         self._count = count
         self._link: JournaledLink | None = None
         self._abort: Exception | None = None
+        self._aborted = threading.Event()
+        self.waits_for_room = False
         if claim.cancel_requested:
             self.cancel()
 
@@ -95,8 +100,29 @@ class Execution:
             return result
         return ended_by(failure, self.run, self._store.history(self.run.id))
 
+    def patiently(self, write: Callable[[], object]) -> None:
+        """Repeat a write while the disk is full, until the run is cancelled or interrupted."""
+        with suppress(StorageFullError):
+            write()
+            return
+        self.waits_for_room = True
+        message = "The coordinator's disk is full; the run waits for room."
+        log.warning(message, run_id=self.run.id)
+        self._store.add_notice(self.run.id, message, urgent=True)
+        try:
+            while not self._aborted.wait(RETRY_SECONDS):
+                with suppress(StorageFullError):
+                    self._store.check_room()
+                    write()
+                    return
+        finally:
+            self.waits_for_room = False
+        assert self._abort
+        raise self._abort
+
     def _stop(self, reason: Exception) -> None:
         self._abort = self._abort or reason
+        self._aborted.set()
         if link := self._link:
             link.abort(self._abort)
 
@@ -115,7 +141,8 @@ class Execution:
                 number += 1
                 self._count("restart")
                 log.warning("run starts afresh", run_id=self.run.id, reason=str(reason))
-                self._store.start_afresh(self.run.id, f"The run starts afresh: {reason}.")
+                message = f"The run starts afresh: {reason}."
+                self.patiently(partial(self._store.start_afresh, self.run.id, message))
 
     def _attempt(self, number: int) -> Result:
         run_id = self.run.id
@@ -124,12 +151,12 @@ class Execution:
 
         def on_iteration(iteration: Iteration) -> None:
             if iteration.iteration > len(earlier):
-                self._store.add_iteration(run_id, iteration)
+                self.patiently(partial(self._store.add_iteration, run_id, iteration))
                 log.debug("iteration", run_id=run_id, **iteration.model_dump())
 
         attempt = Attempt(run_id, number, self._settings, self._notify, threading.Event())
         path = journal_dir(self._settings) / f"{run_id}.{number}.sqlite"
-        with closing(Journal(path)) as journal:
+        with closing(Journal(path, self.patiently)) as journal:
             self._link = JournaledLink(self._agents, attempt, journal)
             with closing(self._link) as link:
                 if self._abort:

@@ -3,12 +3,15 @@
 Methods are deterministic, so feeding one these outcomes again brings it back to where it was.
 """
 
+import operator
 import sqlite3
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+from tieline_shared.storage.room import reporting_full_disk
 
 FORMAT_VERSION = 2
 """Of the file. A journal of another is not migrated: its run starts afresh."""
@@ -48,21 +51,18 @@ class Journal:
     costs the run its progress and nothing else.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(
+        self, path: Path, patiently: Callable[[Callable[[], object]], object] = operator.call
+    ) -> None:
+        """`patiently` carries out each write, and may repeat it while the disk is full."""
+        self._patiently = patiently
         self._lock = threading.Lock()
         self._db = sqlite3.connect(path, check_same_thread=False)
 
     def prepare(self) -> int:
         """Get ready for use, and count the round trips that are recorded."""
         try:
-            self._db.executescript(
-                """
-                PRAGMA page_size = 16384; PRAGMA synchronous = OFF;
-                PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = PERSIST
-                """
-            )
-            if not self._select("SELECT 1 FROM sqlite_master"):
-                self._db.executescript(_SCHEMA)
+            self._patiently(self._set_up)
         except sqlite3.DatabaseError as error:
             raise Diverged(f"its journal cannot be read ({error})") from None
         if self._select("PRAGMA user_version") != [(FORMAT_VERSION,)]:
@@ -71,9 +71,21 @@ class Journal:
 
     def append(self, step: int, entries: Mapping[str, Entry]) -> None:
         """Record a whole round trip."""
-        rows = [(step, name, *vars(entry).values()) for name, entry in entries.items()]
-        with self._lock, self._db:
-            self._db.executemany("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+
+        @reporting_full_disk()
+        def write() -> None:
+            with self._lock, self._db:
+                for name, entry in entries.items():
+                    *fields, body = vars(entry).values()
+                    row = self._db.execute(
+                        "INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, zeroblob(?))",
+                        (step, name, *fields, len(body)),
+                    ).lastrowid
+                    # As a parameter, SQLite would copy the body twice in memory.
+                    with self._db.blobopen("entries", "body", row or 0) as blob:
+                        blob.write(body)
+
+        self._patiently(write)
 
     def read(self, step: int) -> dict[str, Entry]:
         """A round trip, by region."""
@@ -89,6 +101,18 @@ class Journal:
         """The file stays."""
         with self._lock:
             self._db.close()
+
+    @reporting_full_disk()
+    def _set_up(self) -> None:
+        self._db.rollback()
+        self._db.executescript(
+            """
+            PRAGMA page_size = 16384; PRAGMA synchronous = OFF;
+            PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = PERSIST
+            """
+        )
+        if not self._select("SELECT 1 FROM sqlite_master"):
+            self._db.executescript(_SCHEMA)
 
     def _select(self, query: str, *values: object) -> list[Any]:
         try:

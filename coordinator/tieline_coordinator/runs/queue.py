@@ -3,6 +3,7 @@
 import threading
 import time
 from concurrent.futures import wait
+from functools import partial
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
@@ -13,18 +14,18 @@ from tieline_coordinator.runs.recovery import FaultKind
 from tieline_coordinator.runs.store import RunStore
 from tieline_coordinator.settings import CoordinatorSettings
 from tieline_shared.errors import Fault, InputError, RunCancelledError
-from tieline_shared.errors.refusals import ConflictError
+from tieline_shared.errors.refusals import ConflictError, StorageFullError
 from tieline_shared.options import RunOptions
 from tieline_shared.results import Result, Status
 from tieline_shared.results.runs import Run
 from tieline_shared.serving.logs import log
 from tieline_shared.serving.metrics import SECONDS_BUCKETS
+from tieline_shared.storage.room import FULL, RETRY_SECONDS
 
 CANCEL_WAIT_SECONDS = 2.0
 """A cancel waits this long for the run to end, so that its answer can usually say so."""
 CLOSE_WAIT_SECONDS = 0.5
 """The next run waits this long for the agents to free the last one."""
-STORAGE_RETRY_SECONDS = 5.0
 
 
 class RunQueue:
@@ -81,6 +82,8 @@ class RunQueue:
                 "Use `tieline solve CASE --method central`.",
                 [Fault("must be a distributed method", field="method")],
             )
+        if not self._store.made_by(idempotency_key):
+            self.check_room()
         capacity = self._settings.concurrent_runs + self._settings.max_queued_runs
         run, new = self._store.submit(options, idempotency_key, capacity)
         if new:
@@ -88,6 +91,12 @@ class RunQueue:
             with self._changed:
                 self._changed.notify_all()
         return run
+
+    def check_room(self) -> None:
+        """Raise `StorageFullError` if the disk is full, or too full for a run in progress."""
+        if any(execution.waits_for_room for execution in list(self._active.values())):
+            raise StorageFullError(FULL)
+        self._store.check_room()
 
     def cancel(self, run_id: str) -> Run:
         """The run afterwards. It is still running if its method is in a long computation."""
@@ -102,8 +111,7 @@ class RunQueue:
                 execution.cancel()
                 self._changed.wait_for(lambda: self._store.run(run_id).ended, CANCEL_WAIT_SECONDS)
                 return self._store.run(run_id)
-            reason = RunCancelledError("The run was cancelled.")
-            ended = self._finish(run_id, ended_by(reason, run, self._store.history(run_id)))
+            ended = self._finish_cancelled(run)
         if run.started_at:
             self._members.close_run(run_id)
             self._drop_journals(run_id)
@@ -129,11 +137,12 @@ class RunQueue:
             try:
                 if execution := self._next():
                     self._carry_out(execution)
-            except Exception:
-                # A full disk, say. The run is still open in the store, and is taken up again.
-                log.exception("cannot store the state of a run")
+            except Exception as error:
+                # The run is still open in the store, and is taken up again.
+                if not isinstance(error, StorageFullError):
+                    log.exception("cannot store the state of a run")
                 with self._changed:
-                    self._changed.wait_for(lambda: self._stopping, STORAGE_RETRY_SECONDS)
+                    self._changed.wait_for(lambda: self._stopping, RETRY_SECONDS)
 
     def _next(self) -> Execution | None:
         with self._changed:
@@ -153,7 +162,9 @@ class RunQueue:
         run_id = execution.run.id
         log.info("run started", run_id=run_id, iterations=execution.run.iterations)
         try:
-            self._finish(run_id, execution.result())
+            execution.patiently(partial(self._finish, run_id, execution.result()))
+        except RunCancelledError:  # while its result waited for room
+            self._finish_cancelled(execution.run)
         except Interrupted:
             self._store.release(run_id)
             log.info("run interrupted; it resumes at the next start", run_id=run_id)
@@ -174,6 +185,10 @@ class RunQueue:
         shown = run.model_dump(include={"status", "message", "method", "iterations", "objective"})
         log.info("run ended", run_id=run_id, **shown)
         return run
+
+    def _finish_cancelled(self, run: Run) -> Run:
+        reason = RunCancelledError("The run was cancelled.")
+        return self._finish(run.id, ended_by(reason, run, self._store.history(run.id)))
 
     def _drop_journals(self, run_id: str) -> None:
         for path in journal_dir(self._settings).glob(f"{run_id}.*"):

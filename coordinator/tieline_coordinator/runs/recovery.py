@@ -7,7 +7,6 @@ requests again, and must answer them as it did before.
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal, TypeVar
 
@@ -25,7 +24,8 @@ from tieline_shared.errors import (
     RunCancelledError,
     UnreachableError,
 )
-from tieline_shared.errors.refusals import NotFoundError, StepOrderError
+from tieline_shared.errors.refusals import NotFoundError, StepOrderError, StorageFullError
+from tieline_shared.storage.room import RETRY_SECONDS
 from tieline_shared.wire.encoding import decode
 from tieline_shared.wire.lifecycle import Finished, Open, RegionInfo
 from tieline_shared.wire.messages import Request
@@ -152,18 +152,32 @@ class RecoveringAgent:
         limit = attempt.settings.step_deadline_seconds
         give_up_at = time.monotonic() + limit
 
+        full = False
+
         def call() -> Answer | None:
             if time.monotonic() > give_up_at:
-                return None
+                return None  # which also ends the retries
             return self._agent.call(attempt.run_id, request, attempt.number)
 
         while True:
-            with suppress(StillWorking):
-                if answer := self._until_heard(call):
-                    return answer
-                raise UnreachableError(
-                    f"It has not finished step {request.step} after {limit:g} s."
-                )
+            try:
+                answer = self._until_heard(call)
+            except StillWorking:
+                continue
+            except StorageFullError:
+                if len(self._sent) == 1:
+                    raise UnreachableError("Its disk is full, so it takes no new run.") from None
+                if not full:
+                    attempt.notify("retry", f"{self} has a full disk; waiting for room.")
+                full = True
+                attempt.over.wait(RETRY_SECONDS)
+                continue
+            if answer:
+                return answer
+            cause = ", as its disk is full" if full else ""
+            raise UnreachableError(
+                f"It has not finished step {request.step} after {limit:g} s{cause}."
+            )
 
     def _until_heard(self, call: Callable[[], T]) -> T:
         attempt = self._attempt

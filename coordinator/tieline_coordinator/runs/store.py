@@ -3,14 +3,19 @@
 import secrets
 import sqlite3
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from tieline_shared.errors import Fault, InputError
-from tieline_shared.errors.refusals import ConflictError, NotFoundError, QueueFullError
+from tieline_shared.errors.refusals import (
+    ConflictError,
+    NotFoundError,
+    QueueFullError,
+    StorageFullError,
+)
 from tieline_shared.options import RunOptions
 from tieline_shared.results import Iteration, Result
 from tieline_shared.results.runs import EventData, Notice, Run, RunPage, RunStatus
@@ -56,12 +61,22 @@ class RunStore:
 
     def __init__(self, data_dir: Path) -> None:
         self._db = Database(data_dir / "runs.sqlite", MIGRATIONS)
+        self._db.allow_shrinking()
         self._watchers: set[tuple[str, Callable[[], object]]] = set()
+
+    def check_room(self) -> None:
+        """Raise `StorageFullError` unless there is room for new work."""
+        self._db.check_room()
+
+    def made_by(self, key: str | None) -> str | None:
+        """The id of the run that an idempotency key made."""
+        run_id: str | None = self._db.value("SELECT id FROM runs WHERE idempotency_key = ?", key)
+        return run_id
 
     def submit(self, options: RunOptions, key: str | None, capacity: int) -> tuple[Run, bool]:
         """Queue a run, or find the one that `key` made before. Also says whether it is new."""
         with self._db.transaction() as db:
-            if known := self._db.value("SELECT id FROM runs WHERE idempotency_key = ?", key):
+            if known := self.made_by(key):
                 run = self.run(known)
                 if RunOptions.model_validate(run.options).model_dump() != options.model_dump():
                     raise InputError(f"This Idempotency-Key made run {known}, with other options.")
@@ -183,12 +198,12 @@ class RunStore:
 
     def release(self, run_id: str) -> None:
         """Leave a run for the next start, after a clean stop."""
-        with self._changing(run_id) as db:
+        with self._changing(run_id, urgent=True) as db:
             db.execute("UPDATE runs SET crashes = 0 WHERE id = ?", (run_id,))
 
     def request_cancel(self, run_id: str) -> None:
         """So that the request outlives a restart."""
-        with self._changing(run_id, durable=True) as db:
+        with self._changing(run_id, durable=True, urgent=True) as db:
             db.execute("UPDATE runs SET cancel_requested = 1 WHERE id = ?", (run_id,))
 
     def add_iteration(self, run_id: str, iteration: Iteration) -> None:
@@ -198,9 +213,9 @@ class RunStore:
             db.execute("UPDATE runs SET crashes = 1 WHERE id = ?", (run_id,))
             _add_event(db, run_id, "iteration", iteration)
 
-    def add_notice(self, run_id: str, message: str) -> None:
-        """Tell those who watch a run, unless it has ended."""
-        with self._changing(run_id) as db:
+    def add_notice(self, run_id: str, message: str, *, urgent: bool = False) -> None:
+        """Tell those who watch a run, unless it has ended or there is no room."""
+        with suppress(StorageFullError), self._changing(run_id, urgent=urgent) as db:
             if self._db.value(f"SELECT {_OPEN} FROM runs WHERE id = ?", run_id):
                 _add_event(db, run_id, "notice", Notice(message=message))
 
@@ -216,7 +231,8 @@ class RunStore:
         """End a run."""
         stored = result.model_dump_json().encode()
         shown = {"status", "message", "error", "method", "iterations", "objective"}
-        with self._changing(run_id, durable=True) as db:
+        urgent = result.status == "cancelled"
+        with self._changing(run_id, durable=True, urgent=urgent, size=len(stored)) as db:
             fields = result.model_dump(include=shown)
             run = self._update(db, run_id, finished_at=datetime.now(UTC), **fields)
             db.execute("INSERT INTO results VALUES (?, ?)", (run_id, stored))
@@ -224,12 +240,13 @@ class RunStore:
         return run
 
     def delete(self, run_id: str) -> None:
-        """Forget a run that has ended."""
-        with self._changing(run_id, durable=True) as db:
+        """Forget a run that has ended, and give its room back."""
+        with self._changing(run_id, durable=True, urgent=True) as db:
             if not self.run(run_id).ended:
                 raise ConflictError(f"Run {run_id} has not ended. Cancel it first.")
             for table, column in (("runs", "id"), ("events", "run_id"), ("results", "run_id")):
                 db.execute(f"DELETE FROM {table} WHERE {column} = ?", (run_id,))
+        self._db.shrink()
 
     def addresses(self) -> dict[str, str]:
         """Where each region last answered, to name an agent that is down."""
@@ -238,7 +255,7 @@ class RunStore:
     def keep_addresses(self, addresses: dict[str, str]) -> None:
         """See `addresses`. A region takes the place of the one that was at its address."""
         if not addresses.items() <= self.addresses().items():
-            with self._db.transaction(durable=False) as db:
+            with suppress(StorageFullError), self._db.transaction(durable=False) as db:
                 db.executemany("DELETE FROM members WHERE address = ?", zip(addresses.values()))
                 db.executemany("REPLACE INTO members VALUES (?, ?)", addresses.items())
 
@@ -247,8 +264,10 @@ class RunStore:
         self._db.close()
 
     @contextmanager
-    def _changing(self, run_id: str, *, durable: bool = False) -> Iterator[sqlite3.Connection]:
-        with self._db.transaction(durable=durable) as db:
+    def _changing(
+        self, run_id: str, *, durable: bool = False, urgent: bool = False, size: int = 0
+    ) -> Iterator[sqlite3.Connection]:
+        with self._db.transaction(durable=durable, urgent=urgent, size=size) as db:
             yield db
         self.wake_watchers(run_id)
 

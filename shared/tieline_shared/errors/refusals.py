@@ -76,6 +76,12 @@ class QueueFullError(TielineError):
     code = "queue_full"
 
 
+class StorageFullError(TielineError):
+    """The service cannot write to its disk. The same request succeeds once there is room."""
+
+    code = "storage_full"
+
+
 class BusyError(UnreachableError):
     """The service is full or stopping. The same request may succeed later."""
 

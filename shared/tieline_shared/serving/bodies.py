@@ -20,7 +20,8 @@ class BoundedRoute(APIRoute):
         handle = super().get_route_handler()
 
         async def bounded(request: Request) -> Response:
-            if self.body_field and (model := self.body_field.field_info.annotation):
+            model: Any = self.body_field and self.body_field.field_info.annotation
+            if model:
                 USER_BODIES.check(await request.body())
                 with suppress(ValueError, RecursionError):  # FastAPI says what is not JSON
                     _refuse_many_faults(model, await request.json())

@@ -22,7 +22,7 @@ from starlette.types import ASGIApp
 
 from tieline_shared import __version__
 from tieline_shared.errors import Fault, InputError, TielineError
-from tieline_shared.errors.refusals import MAX_FAULTS, BusyError
+from tieline_shared.errors.refusals import MAX_FAULTS, BusyError, StorageFullError
 from tieline_shared.serving.credentials import tls_context
 from tieline_shared.serving.docs import add_docs
 from tieline_shared.serving.guard import Access, Guard
@@ -87,6 +87,9 @@ class Service:
     def start_work(self) -> None:
         """Called before the first request."""
 
+    def check_room(self) -> None:
+        """Raise `StorageFullError` while new work could not be stored."""
+
     def interrupt_work(self) -> None:
         """Called in the event loop when shutdown begins, so that open requests can end."""
 
@@ -124,10 +127,14 @@ class Service:
             return JSONResponse({"status": "ok"})
 
         @self.app.get("/readyz", tags=["service"])
-        async def readyz() -> Response:
-            """The service takes requests. It says nothing about other services."""
+        def readyz() -> Response:
+            """The service takes new work. It says nothing about other services."""
             if self.stopping.is_set():
                 raise BusyError("The service is stopping.")
+            try:
+                self.check_room()
+            except StorageFullError as error:
+                return problem_response(problem(503, error.code, str(error)))
             return JSONResponse({"status": "ready"})
 
         text: dict[int | str, dict[str, object]] = {200: {"content": {"text/plain": {}}}}

@@ -35,8 +35,8 @@ class JsonLimits:
 
 MESSAGES = JsonLimits(80 * 2**20, 320_000, 3_600_000)
 """Between the services. The result of case78484_epigrids has 212,000 objects."""
-USER_BODIES = JsonLimits(32 * 2**20, 250_000, 750_000)
-"""Lower, since all their faults are gathered. Enough to change every row of that case at once."""
+USER_BODIES = JsonLimits(16 * 2**20, 150_000, 500_000)
+"""Lower, since all their faults are gathered. Enough for any one table of that case."""
 
 
 def harmless(text: str, most: int = MAX_TEXT) -> str:

@@ -33,6 +33,7 @@ STATUSES: dict[type[TielineError], int] = {
     refusals.QueueFullError: 429,
     TielineError: 500,
     refusals.BusyError: 503,
+    refusals.StorageFullError: 507,
 }
 _KINDS = {kind.code: kind for kind in STATUSES}
 

@@ -68,6 +68,19 @@ def test_malformed_bodies_are_input_errors(body):
         decode(Outer, body, PACKED)
 
 
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ({"parts": [{}] * 10_000}, "parts.0.at: Field required$"),
+        ({"last": ["x" * 2000, *[""] * 1000]}, "flat list of numbers"),
+        (dict.fromkeys(map(str, range(1001))), "more than 1,000 keys"),
+    ],
+)
+def test_a_flood_of_faults_ends_at_its_first(fields, words):
+    with pytest.raises(InputError, match=words):
+        decode(Outer, packed(fields), PACKED)
+
+
 def test_no_damaged_byte_gives_another_exception():
     refused = 0
     for at in range(len(SAMPLE)):
