@@ -25,8 +25,8 @@ from tieline_shared.grid.region import (
     Storage,
     row_number,
 )
+from tieline_shared.names import MAX_NAME_LENGTH
 
-MAX_NAME_LENGTH = 100
 MAX_BUS_ID = 2**53
 """Beyond this, neither MATLAB nor JavaScript tells neighbouring integers apart."""
 
