@@ -11,6 +11,7 @@ from tieline.solving.in_process import solve_in_process
 from tieline.solving.uncut_ipopt import solve_central
 from tieline.study.extract import region_from_case
 from tieline.study.merge import merge_regions
+from tieline.study.relabel import relabelled
 from tieline.study.sources import load_study
 from tieline_shared.grid.region import PiecewiseCost, PolynomialCost
 from tieline_shared.options import RunOptions
@@ -27,7 +28,7 @@ def central():
 
 def merged_result(regions):
     merged = merge_regions(list(regions), "all")
-    return merged.relabel(solve_central(merged.grid, RunOptions()))
+    return relabelled(merged, solve_central(merged.grid, RunOptions()))
 
 
 def extract(folder, text, operator="town"):
