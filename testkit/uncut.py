@@ -30,7 +30,11 @@ def read_tables(path):
 
 def uncut_faults(path, result):
     """The names of the checks that fail, each with its worst excess."""
-    tables = read_tables(path)
+    return state_faults(read_tables(path), result)
+
+
+def state_faults(tables, result):
+    """The same for one state of a grid, whose `objective` is its cost per hour."""
     base, bus, gen, branch = (tables[name] for name in ("base", "bus", "gen", "branch"))
     assert [b.id for b in result.buses] == bus[:, 0].tolist()
     assert (len(result.generators), len(result.branches)) == (len(gen), len(branch))

@@ -25,13 +25,14 @@ def _joined(
     cost, carry, now = np.zeros((k + size,) * 2), np.zeros((k, earlier)), np.zeros((k, size))
     places = []
     for region, (stage, rows) in enumerate(zip(stages, boundary.period_rows, strict=True)):
-        own, known = np.arange(*starts[region : region + 2]), before[region] if before else rows[:0]
-        boundary.check_size(region, "links", stage.links, len(own) * (len(known) + len(rows)))
-        links = stage.links.reshape(len(own), len(known) + len(rows))
-        carry[np.ix_(own, known)], now[np.ix_(own, rows)] = np.hsplit(links, [len(known)])
-        cost[own, own] = stage.signs
-        cost[np.ix_(k + rows, k + rows)] += boundary.symmetric(region, stage.matrix, len(rows))
-        places.append(np.r_[own, k + rows])
+        own, known = slice(*starts[region : region + 2]), before[region] if before else rows[:0]
+        shape = len(stage.signs), len(known) + len(rows)
+        boundary.check_size(region, "links", stage.links, shape[0] * shape[1])
+        links = stage.links.reshape(shape)
+        carry[own, known], now[own, rows] = links[:, : len(known)], links[:, len(known) :]
+        cost[k + rows[:, None], k + rows] += boundary.symmetric(region, stage.matrix, len(rows))
+        places.append(np.concatenate([np.arange(own.start, own.stop), k + rows]))
+    cost[np.diag_indices(k)] = np.concatenate([stage.signs for stage in stages])
     return cost, carry, now, places
 
 

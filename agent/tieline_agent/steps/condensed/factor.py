@@ -31,6 +31,18 @@ class _Block:
     within_entries: Ints
 
 
+def _block(part: Any, start: int) -> _Block:
+    """From a matrix by rows whose values are places in L's."""
+    ends = part.indptr[start : start + BLOCK_ROWS + 1]
+    height, taken = len(ends) - 1, slice(ends[0], ends[-1])
+    rows, columns = np.repeat(np.arange(height), np.diff(ends)), part.indices[taken]
+    entries, left = part.data[taken], columns < start
+    starts = np.searchsorted(rows[left], np.arange(height + 1))
+    before = sp.csr_matrix((np.zeros(starts[-1]), columns[left], starts), (height, start))
+    within = rows[~left], columns[~left] - start
+    return _Block(slice(start, start + height), before, entries[left], within, entries[~left])
+
+
 class Factor:
     """Factors matrices of one pattern without pivoting, so they must be regularised."""
 
@@ -45,9 +57,9 @@ class Factor:
         first, last = lower.indptr[:-1], lower.indptr[1:]
         self.parents = np.where(first < last, np.append(lower.indices, 0)[first], -1).tolist()
         self.numbered = sp.csc_matrix(
-            (np.arange(1, lower.nnz + 1), lower.indices, lower.indptr), lower.shape
+            (np.arange(lower.nnz), lower.indices, lower.indptr), lower.shape
         )
-        """L, with each entry's place in `lower` plus one."""
+        """L, with each entry's place in `lower`."""
 
     def factor(self, values: Floats) -> int | None:
         """Factor the upper triangle. Gives the number of negative pivots, or None on breakdown."""
@@ -80,21 +92,11 @@ class Schur:
         self._reach = reach = np.array(sorted(reached), int)
         self._coupling_rows = np.searchsorted(reach, touched)
 
-        part = factor.numbered[:, reach].tocsr()[reach]
-        self._blocks = []
-        for start in range(0, len(reach), BLOCK_ROWS):
-            rows = slice(start, min(start + BLOCK_ROWS, len(reach)))
-            strip = part[rows]
-            before, within = strip[:, :start], strip[:, rows].tocoo()
-            self._blocks.append(
-                _Block(
-                    rows,
-                    before.astype(float),
-                    before.data - 1,
-                    (within.row, within.col),
-                    within.data - 1,
-                )
-            )
+        part = factor.numbered[:, reach]
+        # A reached column has entries only in reached rows.
+        local = (part.data, np.searchsorted(reach, part.indices), part.indptr)
+        by_rows = sp.csc_matrix(local, (len(reach),) * 2).tocsr()
+        self._blocks = [_block(by_rows, start) for start in range(0, len(reach), BLOCK_ROWS)]
 
     def of(self, coupling: Floats) -> Floats:
         """Bᵀ·K⁻¹·B, for the values of B."""
