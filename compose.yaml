@@ -6,7 +6,8 @@
 # The image is built from the checkout that the first agent's `build` names, on
 # TIELINE_BASE_IMAGE if that is set.
 #
-# TIELINE_PORT moves the published port. TIELINE_TOKEN_FILE=/data/token turns on the operator token.
+# TIELINE_PORT moves the published port. TIELINE_AGENT_MEMORY and TIELINE_COORDINATOR_MEMORY replace
+# the memory limits. TIELINE_TOKEN_FILE, if set, turns on the operator token, made in /data/token.
 services:
   agent-region-1:
     image: tieline:0.1.0
@@ -33,6 +34,7 @@ services:
       - agent-region-1_token:/secrets
     networks:
       - agent-region-1
+    mem_limit: ${TIELINE_AGENT_MEMORY:-1g}
     restart: unless-stopped
     healthcheck:
       test:
@@ -73,6 +75,7 @@ services:
       - agent-region-2_token:/secrets
     networks:
       - agent-region-2
+    mem_limit: ${TIELINE_AGENT_MEMORY:-1g}
     restart: unless-stopped
     healthcheck:
       test:
@@ -109,6 +112,7 @@ services:
       - agent-region-3_token:/secrets
     networks:
       - agent-region-3
+    mem_limit: ${TIELINE_AGENT_MEMORY:-1g}
     restart: unless-stopped
     healthcheck:
       test:
@@ -145,6 +149,7 @@ services:
       - agent-region-4_token:/secrets
     networks:
       - agent-region-4
+    mem_limit: ${TIELINE_AGENT_MEMORY:-1g}
     restart: unless-stopped
     healthcheck:
       test:
@@ -181,8 +186,14 @@ services:
       - --allow-tokenless
       - --allowed-host=coordinator
       - --create-tokens
+    entrypoint:
+      - sh
+      - -c
+      - '[ -f "$$TIELINE_TOKEN_FILE" ] || TIELINE_TOKEN_FILE=$${TIELINE_TOKEN_FILE:+/data/token}; exec tieline "$$@"'
+      - sh
     environment:
       - TIELINE_TOKEN_FILE
+    mem_limit: ${TIELINE_COORDINATOR_MEMORY:-1g}
     volumes:
       - coordinator_data:/data
       - agent-region-1_token:/secrets/agent-region-1:ro
@@ -232,8 +243,14 @@ services:
       - --watch
       - --url=http://coordinator:8000
       - --objective=cost
+    entrypoint:
+      - sh
+      - -c
+      - '[ -f "$$TIELINE_TOKEN_FILE" ] || TIELINE_TOKEN_FILE=$${TIELINE_TOKEN_FILE:+/data/token}; exec tieline "$$@"'
+      - sh
     environment:
       - TIELINE_TOKEN_FILE
+    mem_limit: ${TIELINE_COORDINATOR_MEMORY:-1g}
     volumes:
       - coordinator_data:/data:ro
     networks:

@@ -4,10 +4,10 @@ Each agent has its own network, its own region file and two volumes: one with it
 owner's token, and one with the token that it makes for the coordinator, which mounts that too.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
-from tieline.deploy.stack import DATA, PORT, REGION_FILE, SECRETS, Stack, to_yaml
+from tieline.deploy.stack import DATA, PORT, REGION_FILE, SECRETS, Stack, memory_gib, to_yaml
 
 MAX_POOL_NETWORKS = 12
 """Docker's address pools hold some 30 networks in all, so larger stacks name their own subnets."""
@@ -20,11 +20,18 @@ up at http://127.0.0.1:8000.
 
 {image}
 
-TIELINE_PORT moves the published port. TIELINE_TOKEN_FILE=/data/token turns on the operator token.
+TIELINE_PORT moves the published port. TIELINE_AGENT_MEMORY and TIELINE_COORDINATOR_MEMORY replace
+the memory limits. TIELINE_TOKEN_FILE, if set, turns on the operator token, made in /data/token.
 """
 _BUILT = """The image is built from the checkout that the first agent's `build` names, on
 TIELINE_BASE_IMAGE if that is set."""
 _GIVEN = "The image has to exist: in a checkout of Tieline, `docker build -t IMAGE .` builds it."
+
+_OWN_TOKEN_FILE = (
+    '[ -f "$$TIELINE_TOKEN_FILE" ] || TIELINE_TOKEN_FILE=$${TIELINE_TOKEN_FILE:+'
+    f'{DATA}/token}}; exec tieline "$$@"'
+)
+"""The variable may have been exported for the CLI, and name a file that only the host has."""
 
 
 def compose_file(stack: Stack, region_files: Sequence[str], checkout: str | None) -> str:
@@ -45,7 +52,7 @@ def compose_file(stack: Stack, region_files: Sequence[str], checkout: str | None
         # All services share the image, and builds of one tag would race.
         base = {"BASE_IMAGE": "${TIELINE_BASE_IMAGE:-python:3.11-slim}"}
         build = {"context": checkout.replace("$", "$$"), "args": base}
-        services[stack.agents[0]] |= {"pull_policy": "build", "build": build}
+        services[next(iter(stack.agents))] |= {"pull_policy": "build", "build": build}
     services["coordinator"] = container | _coordinator(stack)
     services["first-run"] = container | _first_run(stack)
     volumes = [f"{host}_{use}" for host in stack.agents for use in ("data", "token")]
@@ -66,6 +73,7 @@ def _agent(stack: Stack, host: str, region_file: str) -> dict[str, Any]:
             f"{host}_token:{SECRETS}",
         ],
         "networks": [host],
+        "mem_limit": f"${{TIELINE_AGENT_MEMORY:-{memory_gib(stack.agents[host])}g}}",
         **_long_lived(),
     }
 
@@ -74,7 +82,7 @@ def _coordinator(stack: Stack) -> dict[str, Any]:
     tokenless = ["--allow-tokenless", "--allowed-host=coordinator"]
     return {
         "command": [*stack.coordinator_command(), *tokenless, "--create-tokens"],
-        "environment": ["TIELINE_TOKEN_FILE"],
+        **_on_the_operators_side(stack),
         "volumes": [
             f"coordinator_data:{DATA}",
             *(f"{host}_token:{SECRETS}/{host}:ro" for host in stack.agents),
@@ -90,10 +98,19 @@ def _first_run(stack: Stack) -> dict[str, Any]:
     url = f"http://coordinator:{PORT}"
     return {
         "command": ["submit", "--watch", f"--url={url}", f"--objective={stack.objective}"],
-        "environment": ["TIELINE_TOKEN_FILE"],
+        **_on_the_operators_side(stack),
         "volumes": [f"coordinator_data:{DATA}:ro"],
         "networks": ["operators"],
         "depends_on": _once_healthy(["coordinator"]),
+    }
+
+
+def _on_the_operators_side(stack: Stack) -> dict[str, Any]:
+    """The coordinator and its client share a token, and each holds the result of all regions."""
+    return {
+        "entrypoint": ["sh", "-c", _OWN_TOKEN_FILE, "sh"],
+        "environment": ["TIELINE_TOKEN_FILE"],
+        "mem_limit": f"${{TIELINE_COORDINATOR_MEMORY:-{memory_gib(*stack.agents.values())}g}}",
     }
 
 
@@ -115,11 +132,11 @@ def _long_lived() -> dict[str, Any]:
     }
 
 
-def _once_healthy(services: Sequence[str]) -> dict[str, Any]:
+def _once_healthy(services: Iterable[str]) -> dict[str, Any]:
     return {name: {"condition": "service_healthy"} for name in services}
 
 
-def _agent_networks(hosts: Sequence[str]) -> dict[str, Any]:
+def _agent_networks(hosts: Collection[str]) -> dict[str, Any]:
     networks: dict[str, Any] = {host: {"internal": True} for host in hosts}
     if len(hosts) > MAX_POOL_NETWORKS:
         for number, network in enumerate(networks.values()):

@@ -1,10 +1,18 @@
 """Kubernetes manifests for a stack: a file per service, so that each operator can take its own."""
 
-from collections.abc import Sequence
 from pathlib import PurePosixPath
 from typing import Any
 
-from tieline.deploy.stack import DATA, PORT, REGION_FILE, SECRETS, USER_ID, Stack, to_yaml
+from tieline.deploy.stack import (
+    DATA,
+    PORT,
+    REGION_FILE,
+    SECRETS,
+    USER_ID,
+    Stack,
+    memory_gib,
+    to_yaml,
+)
 from tieline_shared.errors import InputError
 from tieline_shared.grid.region import Region
 from tieline_shared.grid.region_files import region_text
@@ -22,12 +30,9 @@ No secret is in this file. Create them first:
 _CREATE = 'kubectl create secret generic {} --from-literal=token="$(openssl rand -hex 32)"'
 
 
-def manifest_files(stack: Stack, regions: Sequence[Region]) -> dict[str, str]:
+def manifest_files(stack: Stack) -> dict[str, str]:
     """The text of each file, by its name."""
-    files = {
-        f"{host}.yaml": _agent(stack, host, region)
-        for host, region in zip(stack.agents, regions, strict=True)
-    }
+    files = {f"{host}.yaml": _agent(stack, host, region) for host, region in stack.agents.items()}
     return files | {"coordinator.yaml": _coordinator(stack)}
 
 
@@ -52,7 +57,7 @@ def _agent(stack: Stack, host: str, region: Region) -> str:
     }
     return to_yaml(
         _comment(*secrets.values()),
-        *_service(stack, host, stack.agent_command("/owner/token"), mounts),
+        *_service(stack, host, stack.agent_command("/owner/token"), mounts, memory_gib(region)),
         _object("networking.k8s.io/v1", "NetworkPolicy", host, spec=only_the_coordinator),
         _object("v1", "ConfigMap", host, data={path.name: text}),
     )
@@ -62,11 +67,12 @@ def _coordinator(stack: Stack) -> str:
     secrets = {f"{SECRETS}/{host}": f"{host}.token" for host in stack.agents}
     mounts = _secret_mounts(secrets | {"/operator": "coordinator.token"})
     command = [*stack.coordinator_command(), "--token-file=/operator/token"]
-    return to_yaml(_comment("coordinator.token"), *_service(stack, "coordinator", command, mounts))
+    service = _service(stack, "coordinator", command, mounts, memory_gib(*stack.agents.values()))
+    return to_yaml(_comment("coordinator.token"), *service)
 
 
 def _service(
-    stack: Stack, name: str, command: list[str], mounts: dict[str, Manifest]
+    stack: Stack, name: str, command: list[str], mounts: dict[str, Manifest], limit_gib: int
 ) -> list[Manifest]:
     """One pod with a volume that outlives it, and its address. `mounts` maps paths to volumes."""
     mounts = mounts | {
@@ -82,7 +88,10 @@ def _service(
         "ports": [{"containerPort": PORT}],
         "startupProbe": probe | {"periodSeconds": 2, "failureThreshold": 60},
         "livenessProbe": probe,
-        "resources": {"requests": {"cpu": "250m", "memory": "256Mi"}},
+        "resources": {
+            "requests": {"cpu": "250m", "memory": "256Mi"},
+            "limits": {"memory": f"{limit_gib}Gi"},
+        },
         "securityContext": {
             "allowPrivilegeEscalation": False,
             "readOnlyRootFilesystem": True,

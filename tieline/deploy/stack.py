@@ -1,14 +1,16 @@
 """What compose and Kubernetes deployments have in common: names, commands and paths."""
 
+import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import yaml
 
 from tieline_shared import __version__
+from tieline_shared.grid.region import Region
 from tieline_shared.options import Objective, Share
 
 STAMP = "Written by `tieline split`."
@@ -20,14 +22,18 @@ DATA = "/data"
 SECRETS = "/secrets"
 """The image's two folders that its user owns."""
 REGION_FILE = "/region/region.json"
+BASE_MEMORY_BYTES = 768 * 2**20
+"""An idle service takes 110 MB; the rest leaves room for large requests and replies."""
+MEMORY_BYTES_PER_ELEMENT = 64 * 2**10
+"""For each bus, branch and tie: over twice what two runs of `aladin` at once were seen to take."""
 
 
 @dataclass(frozen=True)
 class Stack:
     """A coordinator and its agents."""
 
-    agents: Sequence[str]
-    """Host names, in the order of the regions."""
+    agents: Mapping[str, Region]
+    """By host name."""
     share: Share
     objective: Objective
     image: str
@@ -51,6 +57,12 @@ class Stack:
             command.append(f"--agent=http://{host}:{PORT}")
             command.append(f"--agent-token-file={SECRETS}/{host}/token")
         return command
+
+
+def memory_gib(*regions: Region) -> int:
+    """The default limit of a service that works on these regions."""
+    elements = sum(len(r.buses) + len(r.branches) + len(r.ties) for r in regions)
+    return math.ceil((BASE_MEMORY_BYTES + elements * MEMORY_BYTES_PER_ELEMENT) / 2**30)
 
 
 def agent_hosts(region_names: Iterable[str]) -> list[str]:

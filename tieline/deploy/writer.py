@@ -32,13 +32,14 @@ def write_deployment(
 ) -> list[Path]:
     """Write regions/NAME.json, compose.yaml and on request kubernetes/, and return the paths."""
     names = [region.name for region in regions]
-    stack = Stack(agent_hosts(names), share, objective, image or IMAGE)
+    agents = dict(zip(agent_hosts(names), regions, strict=True))
+    stack = Stack(agents, share, objective, image or IMAGE)
     region_files = [f"regions/{stem}.json" for stem in file_stems(names)]
     files = dict(zip(region_files, map(region_text, regions), strict=True))
     checkout = None if image else _checkout_from(folder)
     files["compose.yaml"] = compose_file(stack, region_files, checkout)
     if kubernetes:
-        files |= {f"kubernetes/{n}": text for n, text in manifest_files(stack, regions).items()}
+        files |= {f"kubernetes/{n}": text for n, text in manifest_files(stack).items()}
     texts = {folder / name: text for name, text in files.items()}
     _refuse_to_mix(folder, set(texts))
     for path, text in texts.items():

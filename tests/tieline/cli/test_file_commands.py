@@ -2,6 +2,7 @@
 
 import ipaddress
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -21,9 +22,11 @@ def compose_of(folder):
     return yaml.safe_load((folder / "compose.yaml").read_text())
 
 
-def compose_accepts(folder):
-    compose = Path(sys.executable).with_name("docker-compose")
-    return subprocess.run([compose, "config", "--quiet"], cwd=folder).returncode == 0
+def compose_accepts(folder, **variables):
+    """The services as Compose itself reads them."""
+    command = [Path(sys.executable).with_name("docker-compose"), "config", "--format=json"]
+    output = subprocess.check_output(command, cwd=folder, env=os.environ | variables)
+    return json.loads(output)["services"]
 
 
 def test_check_passes_a_sound_case(cli):
@@ -128,6 +131,45 @@ def test_many_regions_take_no_network_from_dockers_pools(cli, tmp_path):
     assert len(subnets) == 40
     assert {service["image"] for service in compose["services"].values()} == {"ours/tieline:1"}
     assert compose_accepts(tmp_path)
+
+
+def test_memory_limits_grow_with_the_regions_and_can_be_replaced(cli, tmp_path, monkeypatch):
+    def gib(**variables):
+        services = compose_accepts(tmp_path, **variables)
+        return {name: int(service["mem_limit"]) / 2**30 for name, service in services.items()}
+
+    # Each area has 4 buses, 4 branches and 2 ties.
+    monkeypatch.setattr("tieline.deploy.stack.MEMORY_BYTES_PER_ELEMENT", 2**30 // 10)
+    assert cli("split", PLAIN, "--kubernetes", "--out", tmp_path).code == 0
+    limits = gib()
+    assert limits == {"agent-area-1": 2, "agent-area-2": 2, "coordinator": 3, "first-run": 3}
+    for path in tmp_path.glob("kubernetes/*"):
+        [container] = next(yaml.safe_load_all(path.read_text()))["spec"]["template"]["spec"][
+            "containers"
+        ]
+        assert container["resources"]["limits"] == {"memory": f"{limits[path.stem]:.0f}Gi"}
+    replaced = gib(TIELINE_AGENT_MEMORY="512m", TIELINE_COORDINATOR_MEMORY="8g")
+    assert [replaced[name] for name in limits] == [0.5, 0.5, 8, 8]
+
+
+@pytest.mark.parametrize("service", ["coordinator", "first-run"])
+def test_a_token_file_that_a_container_lacks_stands_for_its_own(service, tmp_path):
+    (tmp_path / "tieline").write_text('#!/bin/sh\necho "$TIELINE_TOKEN_FILE|$2"')
+    (tmp_path / "tieline").chmod(0o700)
+    entry = [
+        word.replace("$$", "$") for word in compose_of(ROOT)["services"][service]["entrypoint"]
+    ]
+    mounted = str(tmp_path / "tieline")
+    meanings = {
+        "": "",
+        "/data/token": "/data/token",
+        "/my home/token": "/data/token",
+        mounted: mounted,
+    }
+    for given, used in meanings.items():
+        variables = {"PATH": f"{tmp_path}:{os.defpath}", "TIELINE_TOKEN_FILE": given}
+        output = subprocess.check_output([*entry, "list", "a b"], env=variables, text=True)
+        assert output == f"{used}|a b\n"
 
 
 def test_split_neither_mixes_with_another_split_nor_replaces_a_foreign_file(cli, tmp_path):

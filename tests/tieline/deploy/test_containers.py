@@ -96,11 +96,12 @@ class TestTheCommittedStack:
             assert http.get("/docs").status_code == 200
             assert [run["status"] for run in http.get("/v1/runs").json()["runs"]] == ["optimal"]
 
-    def test_containers_are_healthy_unprivileged_and_unpublished(self, stack):
+    def test_containers_are_healthy_limited_unprivileged_and_unpublished(self, stack):
         published = []
         for service in (*AGENTS, "coordinator"):
             state = stack.inspect(service)
             assert state["State"]["Health"]["Status"] == "healthy"
+            assert state["HostConfig"]["Memory"] == 2**30
             assert stack.execute(service, "id", "-u") == "10001"
             bindings = state["HostConfig"]["PortBindings"] or {}
             published += [(service, b["HostIp"]) for port in bindings.values() for b in port]
@@ -181,6 +182,29 @@ def test_a_split_in_another_folder_with_the_operator_token_and_its_own_subnets(
             client.list()
         with Client(stack.url, token=stack.execute("coordinator", "cat", "/data/token")) as client:
             assert len(client.list()) == 1
+
+
+def test_a_user_with_proxies_an_exported_token_file_and_other_memory_limits(cli, tmp_path):
+    assert cli("split", PLAIN, "--out", tmp_path).code == 0
+    nobody = "127.0.0.1:9"  # in each container's own network
+    proxies = dict.fromkeys(("httpProxy", "httpsProxy"), f"http://{nobody}")
+    config = {"proxies": {"default": proxies | {"allProxy": f"socks5://{nobody}"}}}
+    (tmp_path / "config.json").write_text(json.dumps(config))
+    token_file = tmp_path / "operator.token"
+    variables = {"TIELINE_TOKEN_FILE": str(token_file), "TIELINE_AGENT_MEMORY": "512m"}
+    with running(tmp_path, **variables) as stack:
+        stack.first_run()
+        # Only now, since a build would need a proxy that works.
+        stack.variables["DOCKER_CONFIG"] = str(tmp_path)
+        stack.compose("up", "--detach", "--force-recreate", "--no-build", "--pull=never")
+        assert f"Cost: {PLAIN_COST:,.2f}" in stack.first_run()
+        for service in ("agent-area-1", "coordinator", "first-run"):
+            assert f"HTTP_PROXY=http://{nobody}" in stack.inspect(service)["Config"]["Env"]
+        assert stack.inspect("agent-area-1")["HostConfig"]["Memory"] == 2**29
+        assert cli("list", "--url", stack.url).code == 2
+        token_file.write_text(stack.compose("exec", "coordinator", "cat", "/data/token"))
+        listed = cli("list", "--json", "--url", stack.url, **variables)
+        assert [run["status"] for run in json.loads(listed.out)] == ["optimal"] * 2
 
 
 def test_the_tso_and_its_feeders_share_only_their_boundaries():
