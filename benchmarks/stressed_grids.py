@@ -12,6 +12,7 @@ from pathlib import Path
 import tieline
 from benchmarks.sweep import jobs_parser, workers
 from benchmarks.tables import publish, table
+from testkit.cases import extended
 from testkit.pglib import PGLIB
 from testkit.several_optima import SEVERAL_OPTIMA
 
@@ -68,8 +69,7 @@ def compare(job: Job) -> Comparison:
     """Solve one grid by the default method and its rivals."""
     logging.getLogger("tieline").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "stressed.m"
-        path.write_text(f"{job.path.read_text()}\ndefine_constants;\n{job.statements}\n")
+        path = extended(Path(folder), job.path.read_text(), job.statements)
         ours = tieline.solve(path, regions=job.regions, in_process=True)
         central, excess = tieline.solve(path, method="central"), 0.0
         if ours.status == "optimal":

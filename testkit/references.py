@@ -7,43 +7,42 @@ import argparse
 import csv
 import json
 import math
+import os
 import shutil
 import subprocess
 import sys
-import tempfile
 from functools import cache
-from pathlib import Path
 
 from testkit.cases import CASES, MATPOWER, REFERENCE
 
+LIBRARIES = ("lib", "mips/lib", "mp-opt-model/lib", "mptest/lib")
 TOLERANCE = 2e-6
 """Relative, or absolute below 1: the last of the prices' six decimals may round either way."""
 
 
 @cache
-def runopf(name):
-    """What solve_case.m finds for one of the small cases, or else one of MATPOWER's."""
-    path = CASES / name if (CASES / name).exists() else MATPOWER / name
-    with tempfile.TemporaryDirectory() as folder:
-        output = Path(folder) / "found.json"
-        texts = (str(part).replace("'", "''") for part in (MATPOWER.parent, path, output))
-        call = "solve_case('{}', '{}', '{}')".format(*texts)
-        line = ["octave-cli", "--norc", "--path", REFERENCE, "--eval", call]
-        octave = subprocess.run(line, capture_output=True, text=True)
-        if not output.exists():
-            sys.exit(f"MATPOWER failed on {name}:\n{octave.stderr}")
-        return json.loads(output.read_text())
+def octave(function, name):
+    """What a function in data/reference finds for a small case, or else for one of MATPOWER's."""
+    case = CASES / name if (CASES / name).exists() else MATPOWER / name
+    line = ["octave-cli", "--norc", "--path", REFERENCE]
+    for library in LIBRARIES:
+        line += ["--path", MATPOWER.parent / library]
+    line += ["--eval", f"disp(jsonencode({function}(getenv('CASE'))))"]
+    ran = subprocess.run(line, capture_output=True, text=True, env=os.environ | {"CASE": str(case)})
+    if ran.returncode:
+        sys.exit(f"MATPOWER failed on {name}:\n{ran.stderr}")
+    return json.loads(ran.stdout.splitlines()[-1])
 
 
 def objective_rows(name, unsolved):
-    found = runopf(name)
+    found = octave("solve_case", name)
     if not found["has_costs"]:
         return [[name, "no costs"]]
     return [[name, f"{found['objective']:.8g}" if found["converged"] else unsolved]]
 
 
 def price_rows(name):
-    found = runopf(name)
+    found = octave("solve_case", name)
     if not found["converged"]:
         sys.exit(f"MATPOWER does not converge on {name}, so it has no prices.")
     return [[name, f"{bus:.0f}", f"{vm:.6f}", f"{price:.6f}"] for bus, vm, price in found["buses"]]
@@ -54,6 +53,7 @@ TABLES = {
     "small_cases.csv": lambda name: objective_rows(name, "infeasible"),
     "prices.csv": price_rows,
     "matpower_cases.csv": lambda name: objective_rows(name, "no reference"),
+    "causes.csv": lambda name: [[name, octave("find_cause", name)]],
 }
 
 
@@ -81,7 +81,8 @@ def regenerate(table, write):
         flush=True,
     )
     if write:
-        (REFERENCE / table).write_text("".join(",".join(row) + "\n" for row in (header, *fresh)))
+        with (REFERENCE / table).open("w", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows([header, *fresh])
     return worst <= TOLERANCE
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from testkit.cases import saved
+from testkit.cases import extended
 from testkit.grids import agents_of, solved
 from testkit.several_optima import SEVERAL_OPTIMA
 from tieline.solving.in_process import LocalLink, run_in_process
@@ -20,8 +20,7 @@ NINE_BUSES = "case9, 60% load, 5 MVAr absorbed"
 
 def study_of(folder, name, count):
     path, statements = SEVERAL_OPTIMA[name]
-    text = f"{path.read_text()}\ndefine_constants;\n{statements}\n"
-    return load_study(saved(folder, text), regions=count)
+    return load_study(extended(folder, path.read_text(), statements), regions=count)
 
 
 @pytest.fixture
