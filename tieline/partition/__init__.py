@@ -1,13 +1,13 @@
 """Which bus belongs to which region."""
 
+import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
 
-import numpy as np
-
 from tieline.bundled import PAPER_CASES, paper_partition_path
 from tieline.formats import Case
+from tieline.formats.matpower.columns import BUS_FACTS
 from tieline.formats.tables.partition import read_partition
 from tieline.partition.automatic import automatic_parts
 from tieline_shared.errors import Fault, InputError
@@ -20,8 +20,8 @@ Partition = dict[int, str]
 MAX_DEFAULT_AREAS = 24
 """Each region is a process, so a case with more areas is not split by them unless asked."""
 
-_COLUMNS = {"area": "BUS_AREA", "zone": "ZONE"}
-NAMED_PARTITIONS = ("paper", *_COLUMNS)
+_GROUPS = {"area": "areas", "zone": "zones"}
+NAMED_PARTITIONS = ("paper", *_GROUPS)
 
 
 def partition_grid(grid: Region, count: int | None = None) -> Partition:
@@ -46,8 +46,8 @@ def checked_count(grid: Region, count: int | None) -> int:
 
 def named_partition(case: Case, choice: str | Path) -> Partition:
     """The partition `paper`, `area` or `zone`, or the one in a CSV file."""
-    if isinstance(choice, str) and choice in _COLUMNS:
-        return completed(case.grid, _by_column(case, choice))
+    if isinstance(choice, str) and choice in _GROUPS:
+        return completed(case.grid, _by_group(case, choice))
     if choice == "paper":
         if case.bundled is None:
             raise InputError(
@@ -62,20 +62,20 @@ def named_partition(case: Case, choice: str | Path) -> Partition:
 
 def area_count(case: Case) -> int:
     """How many areas have a bus in service; 0 if some bus has no area."""
-    areas = case.matrices.column("bus", "BUS_AREA")[[bus.in_service for bus in case.grid.buses]]
-    return len(set(areas.tolist())) if np.isfinite(areas).all() else 0
+    areas = {case.areas[bus.id] for bus in case.grid.buses if bus.in_service}
+    return len(areas) if all(map(math.isfinite, areas)) else 0
 
 
-def _by_column(case: Case, kind: str) -> Partition:
-    column = _COLUMNS[kind]
-    pairs = list(zip(case.grid.buses, case.matrices.column("bus", column).tolist(), strict=True))
+def _by_group(case: Case, kind: str) -> Partition:
+    groups: Mapping[int, float] = getattr(case, _GROUPS[kind])
+    column = BUS_FACTS[_GROUPS[kind]]  # only MATPOWER's can be other than finite
     if faults := [
-        Fault(f"must be a finite number, not {value}", case.name, "bus", bus.row, column)
-        for bus, value in pairs
-        if bus.in_service and not np.isfinite(value)
+        Fault(f"must be a finite number, not {groups[bus.id]}", case.name, "bus", bus.row, column)
+        for bus in case.grid.buses
+        if bus.in_service and not math.isfinite(groups[bus.id])
     ]:
         raise InputError(f"{case.name} cannot be split by {kind}:", faults)
-    return {bus.id: f"{kind}-{value:.15g}" for bus, value in pairs}
+    return {bus: f"{kind}-{value:.15g}" for bus, value in groups.items()}
 
 
 def completed(grid: Region, regions: Mapping[int, str]) -> Partition:

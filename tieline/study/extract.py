@@ -10,10 +10,13 @@ from tieline.formats import Case, load_case
 from tieline.formats.tables.ties import TieRow, read_ties
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.grid.checks import region_faults
-from tieline_shared.grid.region import Bus, DcTie, Region, Tie
-from tieline_shared.grid.topology import islands, live_branches
+from tieline_shared.grid.region import TABLES, Bus, DcTie, Region, Tie
+from tieline_shared.grid.topology import islands, live_branches, pieces
 
 _log = logging.getLogger(__name__)
+
+_FIXED_VM_PU = 1e-3
+"""Limits closer than this are a set point, written as a band for a solver that needs one."""
 
 
 def region_from_case(case: Case | str | Path | Any, ties_csv: str | Path, name: str) -> Region:
@@ -23,9 +26,11 @@ def region_from_case(case: Case | str | Path | Any, ties_csv: str | Path, name: 
     the grid above. The table's column `replaces` says which of them a tie makes redundant.
     """
     case = case if isinstance(case, Case) else load_case(case)
-    path, grid = Path(ties_csv), case.grid
-    rows, faults = read_ties(path, grid)
-    region = grid.model_copy(
+    path = Path(ties_csv)
+    rows, faults = read_ties(path, case.grid)
+    notes: list[str] = []
+    rows = [_at_joined_bus(case, row, notes) for row in rows]
+    region = case.grid.model_copy(
         update={
             "name": name,
             "ties": tuple(row.tie for row in rows if isinstance(row.tie, Tie)),
@@ -36,35 +41,35 @@ def region_from_case(case: Case | str | Path | Any, ties_csv: str | Path, name: 
         replace(fault, source=path.name, table=None) if fault.table else fault
         for fault in region_faults(region)
     ]
-    notes: list[str] = []
     for row in rows:
         try:
-            region = _with_tie(region, row, _replaced(grid, row), notes)
+            region = _with_tie(case, region, row, notes)
         except ValueError as error:
             faults.append(Fault(str(error), path.name, row=row.tie.row, field="replaces"))
     if faults:
         raise InputError(f"{path} does not make a region of {case.name}:", faults)
-    notes += [
-        f"Bus {bus.id} stays the reference. Regions joined by AC ties need only one."
-        for bus in region.buses
-        if bus.reference_va_degree is not None and region.ties
-    ]
-    for note in notes:
+    for note in (*notes, *_leftovers(case, region)):
         _log.warning(note)
     unnumbered = {
         table: tuple(item.model_copy(update={"row": None}) for item in getattr(region, table))
-        for table in ("buses", "generators", "branches", "dc_lines", "ties", "dc_ties")
+        for table in TABLES
     }
     return region.model_copy(update=unnumbered)
 
 
-def _replaced(grid: Region, row: TieRow) -> str:
+def _at_joined_bus(case: Case, row: TieRow, notes: list[str]) -> TieRow:
+    if (bus := case.joined_buses.get(row.tie.bus)) is None:
+        return row
+    notes.append(f"Tie {row.tie.name} ends at bus {bus}, to which bus {row.tie.bus} is joined.")
+    return replace(row, tie=row.tie.model_copy(update={"bus": bus}))
+
+
+def _replaced(case: Case, row: TieRow) -> str:
     """What the tie replaces. Unless the table says, only two usual layouts are taken as clear."""
-    tie = row.tie
-    references = {bus.id for bus in grid.buses if bus.reference_va_degree is not None}
+    tie, grid = row.tie, case.grid
     if isinstance(tie, DcTie) and row.replaces in ("slack", "reference"):
         raise ValueError("a DC tie carries no angle, so it replaces nothing")
-    if row.replaces or isinstance(tie, DcTie) or tie.bus not in references:
+    if row.replaces or isinstance(tie, DcTie) or tie.bus not in case.slacks:
         return row.replaces or "nothing"
     routes = {frozenset((branch.from_bus, branch.to_bus)) for branch in live_branches(grid)}
     radial = len(routes) == sum(len(island) - 1 for island in islands([grid]))
@@ -76,41 +81,72 @@ def _replaced(grid: Region, row: TieRow) -> str:
     )
 
 
-def _with_tie(region: Region, row: TieRow, replaced: str, notes: list[str]) -> Region:
-    if replaced == "nothing":
+def _with_tie(case: Case, region: Region, row: TieRow, notes: list[str]) -> Region:
+    if (replaced := _replaced(case, row)) == "nothing":
         return region
-    name = row.tie.name
-    island = next((i for i in islands([region]) if (region.name, row.tie.bus) in i), [])
-    connected = {bus for _, bus in island}
-    references = [
-        b for b in region.buses if b.reference_va_degree is not None and b.id in connected
-    ]
+    tie = row.tie
+    island = next((i for i in islands([region]) if (region.name, tie.bus) in i), [])
     buses = {bus.id: bus for bus in region.buses}
     generators = list(region.generators)
-    for bus in [bus for bus in references if bus.id == row.tie.bus] or references:
-        update: dict[str, float | None] = {"reference_va_degree": None}
-        notes.append(f"Tie {name} gives the angles: bus {bus.id} is no longer a reference.")
-        if replaced == "slack":
-            slack = (
-                i for i, unit in enumerate(generators) if unit.bus == bus.id and unit.in_service
-            )
-            if (index := next(slack, None)) is not None:
-                generators[index] = generators[index].model_copy(update={"in_service": False})
-                notes.append(
-                    f"Tie {name} replaces the slack: generator {index + 1} is switched off."
-                )
-            if bus.min_vm_pu == bus.max_vm_pu and (near := next(_neighbours(region, bus), None)):
-                update |= {"min_vm_pu": near.min_vm_pu, "max_vm_pu": near.max_vm_pu}
-                notes.append(
-                    f"Bus {bus.id} had a fixed voltage, and takes the limits of bus {near.id}."
-                )
-        buses[bus.id] = bus.model_copy(update=update)
+    references = [bus for _, bus in island if buses[bus].reference_va_degree is not None]
+    for bus in [tie.bus] if tie.bus in references else references:
+        buses[bus] = buses[bus].model_copy(update={"reference_va_degree": None})
+        notes.append(f"Tie {tie.name} gives the angles: bus {bus} is no longer a reference.")
+    slacks = [tie.bus] if tie.bus in case.slacks else references
+    for bus in slacks if replaced == "slack" else ():
+        for number in case.slacks[bus].rows:
+            if (unit := generators[number - 1]).in_service:
+                generators[number - 1] = unit.model_copy(update={"in_service": False})
+                name = unit.id or f"generator {number}"
+                notes.append(f"Tie {tie.name} replaces the slack: {name} is switched off.")
+        buses[bus] = _freed(case, buses[bus], notes)
     return region.model_copy(
         update={"buses": tuple(buses.values()), "generators": tuple(generators)}
     )
 
 
-def _neighbours(region: Region, bus: Bus) -> Iterator[Bus]:
-    ends = ({branch.from_bus, branch.to_bus} for branch in live_branches(region))
-    near = {end for pair in ends if bus.id in pair for end in pair} - {bus.id}
-    return (other for other in region.buses if other.id in near)
+def _freed(case: Case, bus: Bus, notes: list[str]) -> Bus:
+    """The bus without its slack's set point: with its own limits, or else the nearest bus's."""
+    slack, source = case.slacks[bus.id], "its own limits"
+    low, high = slack.min_vm_pu, slack.max_vm_pu
+    if slack.held_by:
+        source = f"the set point of {slack.held_by}"
+    elif _is_fixed(low, high):
+        free = (b for b in _nearest(case, bus.id) if not _is_fixed(b.min_vm_pu, b.max_vm_pu))
+        if near := next(free, None):
+            low, high, source = near.min_vm_pu, near.max_vm_pu, f"the limits of bus {near.id}"
+        else:
+            low, high, source = 0.0, None, "no limits, since no connected bus has any"
+    if (low, high) != (bus.min_vm_pu, bus.max_vm_pu):
+        band = "" if high is None else f": {low:g} to {high:g} p.u"
+        notes.append(f"Bus {bus.id} no longer has the slack's voltage, and takes {source}{band}.")
+    return bus.model_copy(update={"min_vm_pu": low, "max_vm_pu": high})
+
+
+def _is_fixed(low: float, high: float | None) -> bool:
+    return high is not None and high - low < _FIXED_VM_PU
+
+
+def _nearest(case: Case, start: int) -> Iterator[Bus]:
+    """The user's buses that are connected to one, by how many branches away they are."""
+    buses = {bus.id: bus for bus in case.grid.buses}
+    graph: dict[int, list[int]] = {bus: [] for bus in (start, *buses)}
+    for branch in live_branches(case.grid):
+        graph[branch.from_bus].append(branch.to_bus)
+        graph[branch.to_bus].append(branch.from_bus)
+    in_order = {bus: sorted(near, key=lambda b: buses[b].row or 0) for bus, near in graph.items()}
+    return (buses[bus] for bus in pieces(in_order)[0][1:] if bus not in case.added_buses)
+
+
+def _leftovers(case: Case, region: Region) -> Iterator[str]:
+    buses = {bus.id: bus for bus in region.buses}
+    ties: tuple[Tie | DcTie, ...] = (*region.ties, *region.dc_ties)
+    for tie in ties:
+        if tie.in_service and not buses[tie.bus].in_service:
+            yield f"Tie {tie.name} carries nothing, since bus {tie.bus} is out of service."
+    for bus, slack in case.slacks.items() if region.ties else ():
+        if buses[bus].reference_va_degree is not None:
+            yield f"Bus {bus} stays the reference. Regions joined by AC ties need only one."
+        for number in slack.rows:
+            if (unit := region.generators[number - 1]).in_service and unit.id:
+                yield f"{unit.id} stays in service, as a generator at bus {bus}."

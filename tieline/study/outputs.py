@@ -79,7 +79,10 @@ def _solved_case(result: Result, study: Study, stem: str) -> str:
         case, entries = _merged_case(merged, lines), _merged_entries(result, merged)
     else:
         assert isinstance(study, CaseStudy)
-        case = study.case.matrices
+        own = study.case
+        case = own.matrices or grid_matrices(
+            own.grid, areas=own.areas, zones=own.zones, base_kv=own.base_kv
+        )
         entries = {t: sorted(getattr(result, t), key=lambda e: e.row) for t in GRID_TABLES}
     solved = solved_matrices(case, entries)
     if shift := number_from_one(solved):
@@ -88,10 +91,10 @@ def _solved_case(result: Result, study: Study, stem: str) -> str:
 
 
 def _merged_case(merged: Merged, comment: list[str]) -> Matrices:
-    case = grid_matrices(merged.grid)
     names = [region.name for region in merged.regions]
     owners = [origin.region for origin in merged.origins["buses"]]
-    case.column("bus", "BUS_AREA")[:] = [names.index(owner) + 1 for owner in owners]
+    areas = {bus: names.index(owner) + 1 for bus, owner in zip(merged.own_ids, owners, strict=True)}
+    case = grid_matrices(merged.grid, areas=areas)
     own_ids = merged.own_ids.values()
     case.labels["bus_name"] = [f"{owner} {bus}" for owner, bus in zip(owners, own_ids, strict=True)]
     comment.append("Each region is an area, and bus_name has each bus's region and own number.")

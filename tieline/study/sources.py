@@ -9,6 +9,7 @@ from typing import Any
 
 from tieline.bundled import bundled_path, locate
 from tieline.formats import Case, CaseError, load_case
+from tieline.formats.kinds import is_json
 from tieline.formats.notes import encoding_notes
 from tieline.formats.pandapower.json_file import is_network
 from tieline.formats.tables.partition import read_partition
@@ -128,7 +129,7 @@ def load_study(
             (folder.parent if folder.name == "regions" else folder).name,
             region_paths(path),
         )
-    elif path.suffix.lower() == ".json" and not is_network(read_json(path)):
+    elif is_json(path) and not is_network(read_json(path)):
         name, paths = path.stem, [path]
     else:
         return _case_study(source, (path,), partition, regions, objective)

@@ -36,6 +36,9 @@ COLUMNS = {
 INPUT_WIDTH = {"bus": 13, "gen": 21, "branch": 13, "dcline": 17}
 """The columns after these hold results."""
 
+BUS_FACTS = {"areas": "BUS_AREA", "zones": "ZONE", "base_kv": "BASE_KV"}
+"""The columns of a bus that a `Case` keeps beside its grid, by their names there."""
+
 PQ, PV, REF, NONE = 1, 2, 3, 4
 PW_LINEAR, POLYNOMIAL = 1, 2
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from tieline.formats.matpower.columns import (
+    BUS_FACTS,
     COLUMNS,
     INPUT_WIDTH,
     NONE,
@@ -21,10 +22,12 @@ from tieline.formats.matpower.to_grid import power_factor
 from tieline_shared.grid.region import Branch, Bus, Cost, DcLine, Generator, PiecewiseCost, Region
 
 _Row = Mapping[str, float | None]
+_NOT_A_LOAD_MW = -1e-9
+"""As PMAX, keeps a consumer's P and Q independent; at 0, MATPOWER would tie them."""
 
 
-def grid_matrices(grid: Region) -> Matrices:
-    """The grid as a case. Columns that a grid lacks, such as BASE_KV, get neutral values."""
+def grid_matrices(grid: Region, **facts: Mapping[int, float]) -> Matrices:
+    """The grid as a case, with any `BUS_FACTS` by bus id. Other columns get neutral values."""
     supplied = {generator.bus for generator in grid.generators if generator.in_service}
     costs = [generator.cost_p for generator in grid.generators]
     if any(generator.cost_q for generator in grid.generators):
@@ -38,7 +41,10 @@ def grid_matrices(grid: Region) -> Matrices:
         "dclinecost": _costs([line.cost_p for line in grid.dc_lines]),
     }
     names = [bus.name or "" for bus in grid.buses]
-    return Matrices(grid.base_mva, tables, {"bus_name": names} if any(names) else {})
+    case = Matrices(grid.base_mva, tables, {"bus_name": names} if any(names) else {})
+    for fact, values in facts.items():
+        case.column("bus", BUS_FACTS[fact])[:] = [values[bus.id] for bus in grid.buses]
+    return case
 
 
 def _matrix(table: str, rows: Iterable[_Row]) -> Matrix:
@@ -72,7 +78,7 @@ def _generator(unit: Generator, base_mva: float) -> _Row:
         "VG": 1,
         "MBASE": base_mva,
         "GEN_STATUS": unit.in_service,
-        "PMAX": unit.max_p_mw,
+        "PMAX": _max_p_mw(unit),
         "PMIN": unit.min_p_mw,
     }
     sloped = [limit for limit in unit.capability if limit.q_weight]
@@ -89,13 +95,18 @@ def _generator(unit: Generator, base_mva: float) -> _Row:
     return row
 
 
+def _max_p_mw(unit: Generator) -> float | None:
+    consumes = unit.max_p_mw == 0 and (unit.min_p_mw is None or unit.min_p_mw < _NOT_A_LOAD_MW)
+    return _NOT_A_LOAD_MW if consumes and unit.q_per_p is None else unit.max_p_mw
+
+
 def inexact_generators(grid: Region) -> list[int]:
     """The rows, from 1, whose power factor or capability curve MATPOWER's columns cannot hold."""
     rows = []
     for row, unit in enumerate(grid.generators, start=1):
         sides = [np.sign(limit.q_weight) for limit in unit.capability]
         box = np.array(
-            [unit.min_p_mw, unit.max_p_mw, unit.min_q_mvar, unit.max_q_mvar], dtype=float
+            [unit.min_p_mw, _max_p_mw(unit), unit.min_q_mvar, unit.max_q_mvar], dtype=float
         )
         implied = power_factor(*box.tolist())
         same = implied == unit.q_per_p or np.isclose(

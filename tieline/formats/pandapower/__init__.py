@@ -1,1 +1,1 @@
-"""pandapower networks."""
+"""pandapower networks, with the meaning that `runopp` gives them. `network.py` joins the parts."""

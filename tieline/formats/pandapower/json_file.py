@@ -1,67 +1,82 @@
 """pandapower's JSON, read as data.
 
-pandapower's own loader imports and calls whatever a file names. Here only tables and a few plain
-values are taken, and put into an empty network.
+pandapower's own loader imports and calls whatever a file names. Here only the grid's tables and a
+few plain values are taken, and put into an empty network.
 """
 
 import json
-import warnings
 from pathlib import Path
 from typing import Any
 
-from tieline.formats.pandapower.network import import_pandapower
+from tieline.formats.pandapower.columns import COLUMNS
+from tieline.formats.pandapower.library import empty_network, quiet_pandapower
 from tieline_shared.errors import InputError
 
-_PLAIN_VALUES = ("name", "version", "format_version", "sn_mva", "f_hz")
-_TYPES = {"bool", "float32", "float64", "int32", "int64", "uint32", "uint64"}
+_PLAIN_VALUES = ("version", "format_version", "sn_mva", "sn_kva", "f_hz", "user_pf_options")
+_TABLES = (*COLUMNS, "polynomial_cost", "piecewise_linear_cost")
+"""The last two are pandapower 1's."""
 
 
 def is_network(content: Any) -> bool:
-    """Whether a file's JSON is a pandapower network."""
-    return isinstance(content, dict) and content.get("_class") == "pandapowerNet"
+    """Whether a file's JSON is a pandapower network, which before 2.1 was a bare dictionary."""
+    return _is_a(content, "pandapowerNet") or (
+        isinstance(content, dict) and _is_a(content.get("bus"), "DataFrame")
+    )
 
 
 def network_of(content: Any, path: Path) -> Any:
-    """The network in the JSON of a file."""
+    """The network in the JSON of a file, in the installed pandapower's format."""
     if not is_network(content):
         raise InputError(f"{path}: is not a pandapower network as `pandapower.to_json` writes it")
-    pandapower = import_pandapower()
+    with quiet_pandapower():
+        net = empty_network()
+        current, part = net.format_version, "its content"
+        try:
+            entries = _unpacked(content.get("_object", content))
+            net.format_version = entries.get("version", current)
+            for part in (key for key in (*_TABLES, *_PLAIN_VALUES) if key in entries):
+                net[part] = (_table if part in _TABLES else _plain)(entries[part])
+            part = f"its format {net.format_version!s:.20}"
+            if net.format_version != current:
+                _upgrade(net)
+        except Exception as error:  # pandas and pandapower raise every kind on bad tables
+            raise InputError(
+                f"{path}: is a pandapower network, but {part} cannot be read: {error!r:.250}"
+            ) from None
+    return net
+
+
+def _upgrade(net: Any) -> None:
+    """pandapower would also upgrade controllers and geodata, and fail on them as plain data."""
     from pandapower.convert_format import convert_format
 
-    net = pandapower.create_empty_network()
-    current = net.format_version
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            entries = _unpacked(content["_object"])
-            net.format_version = entries.get("version", current)
-            for key, value in entries.items():
-                if isinstance(value, dict) and value.get("_class") == "DataFrame":
-                    if key.isidentifier() and not key.startswith(("_", "res_")):
-                        net[key] = _table(value)
-                elif key in _PLAIN_VALUES:  # NumPy's scalars come wrapped
-                    net[key] = _unpacked(value["_object"]) if isinstance(value, dict) else value
-            if net.format_version != current:
-                convert_format(net)
-    except Exception as error:  # pandas and pandapower raise every kind on bad tables
-        raise InputError(f"{path}: is a damaged pandapower network: {error!r:.200}") from None
-    return net
+    controllers, net["controller"] = net.controller, net.controller.iloc[:0]
+    for table in ("bus", "line", "bus_dc", "line_dc"):
+        net[table]["geo"] = None
+    convert_format(net)
+    net["controller"] = controllers
+
+
+def _is_a(value: Any, name: str) -> bool:
+    return isinstance(value, dict) and value.get("_class") == name
 
 
 def _unpacked(value: Any) -> Any:
     return json.loads(value) if isinstance(value, str) else value
 
 
+def _plain(value: Any) -> Any:
+    """NumPy's scalars come wrapped."""
+    return _unpacked(value["_object"]) if isinstance(value, dict) and "_object" in value else value
+
+
 def _table(entry: dict[str, Any]) -> Any:
-    import pandas
+    from pandas import DataFrame
 
     content = _unpacked(entry["_object"])
-    table = pandas.DataFrame(content["data"], content["index"], content["columns"], dtype=object)
-    types = entry.get("dtype") or {}
-    for column in table.columns:
-        values = table[column]
-        if types.get(column) in _TYPES:
-            table[column] = values.astype(float if values.isna().any() else types[column])
-        else:
-            table[column] = values.infer_objects()
-    table.index = table.index.astype("int64") if table.empty else table.index
-    return table
+    if entry.get("orient") == "columns":
+        table = DataFrame(content, dtype=object).rename(index=int)
+    else:
+        table = DataFrame(content["data"], content["index"], content["columns"], dtype=object)
+    # Empty cells become NaN, which is what pandapower's upgrades compute with.
+    return table.where(table.notna(), float("nan")).infer_objects()
