@@ -9,6 +9,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import to_json
+
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.errors.refusals import (
     ConflictError,
@@ -229,7 +231,7 @@ class RunStore:
 
     def finish(self, run_id: str, result: Result) -> Run:
         """End a run."""
-        stored = result.model_dump_json().encode()
+        stored = to_json(result)
         shown = {"status", "message", "error", "method", "iterations", "objective"}
         urgent = result.status == "cancelled"
         with self._changing(run_id, durable=True, urgent=urgent, size=len(stored)) as db:

@@ -33,7 +33,7 @@ class JsonLimits:
                 raise TooLargeError(f"The JSON is over the limit of {limit:,} {what}.")
 
 
-MESSAGES = JsonLimits(80 * 2**20, 320_000, 3_600_000)
+MESSAGES = JsonLimits(80 * 2**20, 270_000, 3_600_000)
 """Between the services. The result of case78484_epigrids has 212,000 objects."""
 USER_BODIES = JsonLimits(16 * 2**20, 150_000, 500_000)
 """Lower, since all their faults are gathered. Enough for any one table of that case."""

@@ -116,7 +116,7 @@ def test_something_other_than_a_reply(stack, response, words):
     [(0, 200, JSON), (2, 200, JSON), (2, 200, PACKED), (2, 422, PROBLEM)],
 )
 def test_too_many_items_are_not_parsed(tmp_path, monkeypatch, step, status, media_type):
-    body = b"[" + b"{}," * 330_000 + b"{}]"
+    body = b"[" + b"{}," * 280_000 + b"{}]"
     if media_type == PACKED:
         body = len(body).to_bytes(4, "little") + body
     sizes = []

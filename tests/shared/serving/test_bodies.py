@@ -28,7 +28,7 @@ def send(request, stack):
     return lambda body: client.request(method, path, content=body, headers=AS_JSON)
 
 
-@pytest.mark.parametrize(("item", "count"), [("{}", 330_000), ("[]", 330_000), ("0", 3_700_000)])
+@pytest.mark.parametrize(("item", "count"), [("{}", 280_000), ("[]", 280_000), ("0", 3_700_000)])
 def test_too_many_items(send, item, count):
     answer = send('{"buses":[' + ",".join([item] * count) + "]}")
     assert "over the limit of" in assert_problem(answer, 413, "too_large")["detail"]
