@@ -1,29 +1,45 @@
 """The commands that check and make files: `check`, `split` and `extract`."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from tieline.cli.options import Json, ObjectiveOption, ShareOption, Source
+from tieline.cli.options import (
+    DayFlags,
+    Json,
+    ObjectiveOption,
+    Periods,
+    Profiles,
+    ShareOption,
+    Source,
+    Start,
+)
 from tieline.cli.streams import emit, note, printable
 from tieline.solving import size_of
 from tieline_shared.errors import Fault, InputError
-from tieline_shared.options import Objective
+from tieline_shared.options import Objective, run_options
 
 if TYPE_CHECKING:
     from tieline.study.sources import Study
 
 
-def check(source: Source, objective: ObjectiveOption = "cost", as_json: Json = False) -> None:
-    """List every fault in a case, a partition, a region file or a folder of them."""
+def check(
+    source: Source,
+    objective: ObjectiveOption = "cost",
+    start: Start = None,
+    periods: Periods = None,
+    as_json: Json = False,
+) -> None:
+    """List every fault in a case, a partition, a profile, a region file or a folder of them."""
     from tieline.study.region_set import open_ties
 
     try:
+        options = run_options(start=start, periods=periods, parameters=None)
         study = _load(source, objective, allow_open_ties=True)
-        summary = size_of(study)
+        summary = size_of(study, study.checked_periods(options))
     except InputError as error:
         if as_json:
             faults = [asdict(fault) for fault in error.faults or [Fault(error.message)]]
@@ -45,6 +61,7 @@ def check(source: Source, objective: ObjectiveOption = "cost", as_json: Json = F
 def split(
     source: Source,
     out: Annotated[Path, Option(metavar="DIR", help="Gets regions/NAME.json and compose.yaml.")],
+    day: DayFlags,
     objective: ObjectiveOption = "cost",
     share: ShareOption = "sparse",
     kubernetes: Annotated[
@@ -58,11 +75,13 @@ def split(
     """Write one file per region, and a compose file that runs them."""
     from tieline.deploy.writer import write_deployment
 
+    options = run_options(objective=objective, **vars(day), parameters=None)
     study = _load(source, objective)
+    summary = size_of(study, study.checked_periods(options))
     paths = write_deployment(
         study.regions, out, share=share, objective=objective, image=image, kubernetes=kubernetes
     )
-    print(printable(size_of(study)))
+    print(printable(summary))
     for path in paths:
         print(printable(f"  {path}"))
 
@@ -72,16 +91,23 @@ def extract(
     ties: Annotated[Path, Option(metavar="FILE", help="A CSV table of your ends of the ties.")],
     name: Annotated[str, Option("--name", metavar="NAME", help="The region's name.")],
     out: Annotated[Path, Option(metavar="FILE", help="The region file to write.")],
+    profiles: Profiles = None,
 ) -> None:
     """Make a region file from an operator's own case and a table of its ties."""
     from tieline.formats import load_case
     from tieline.study.extract import region_from_case
+    from tieline.study.profiles import case_with_profile
     from tieline_shared.grid.region_files import write_region
 
-    if out.resolve() in (Path(case).resolve(), ties.resolve()):
+    if out.resolve() in (Path(given).resolve() for given in (case, ties, profiles) if given):
         raise InputError(f"{out} is an input; choose another --out.")
     own = load_case(case)
-    for remark in own.notes:
+    notes: tuple[str, ...] = ()
+    if profiles is not None:
+        own, notes, _ = case_with_profile(
+            replace(own, grid=own.grid.model_copy(update={"name": name})), profiles
+        )
+    for remark in own.notes + notes:
         note(remark)
     write_region(region_from_case(own, ties, name), out)
     print(printable(str(out)))
@@ -95,6 +121,7 @@ def _load(source: Source, objective: Objective, *, allow_open_ties: bool = False
         partition=source.partition,
         regions=source.regions,
         objective=objective,
+        profiles=source.profiles,
         allow_open_ties=allow_open_ties,
     )
     for remark in study.notes:

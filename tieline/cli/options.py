@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from tieline_shared.errors import InputError
 from tieline_shared.options import Method, Objective, Share
+from tieline_shared.options.periods import FinalEnergy, StorageOverlap
 
 Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
 Out = Annotated[
@@ -18,6 +19,22 @@ Out = Annotated[
 ObjectiveOption = Annotated[Objective, Option(help="Minimise cost per hour, or active losses.")]
 ShareOption = Annotated[
     Share, Option(help="What agents give away: sparse sensitivities, or boundary data alone.")
+]
+
+
+def _of_periods(*names: str, help: str, metavar: str | None = None) -> Any:
+    return Option(*names, help=help, metavar=metavar, rich_help_panel="Several periods")
+
+
+Profiles = Annotated[
+    str | None, _of_periods(metavar="FILE", help="A CSV table with a row for each period.")
+]
+Start = Annotated[
+    str | None,
+    _of_periods(metavar="TIME", help="The first period; by default the profile's first."),
+]
+Periods = Annotated[
+    int | None, _of_periods(metavar="N", help="How many; by default all. With 0, a snapshot.")
 ]
 
 
@@ -40,6 +57,24 @@ class Source:
     regions: Annotated[
         int | None, Option(metavar="N", help="Cut the grid into N regions automatically.")
     ] = None
+    profiles: Profiles = None
+
+
+@dataclass(frozen=True)
+class DayFlags:
+    """The periods of a run, and what holds at their ends. The names are those of `RunOptions`."""
+
+    start: Start = None
+    periods: Periods = None
+    initial_dispatch: Annotated[
+        bool, _of_periods("--initial-dispatch", help="Ramp from the dispatch that the data give.")
+    ] = False
+    final_energy: Annotated[
+        FinalEnergy, _of_periods(help="Storage ends with at least its initial energy, or with any.")
+    ] = "initial"
+    storage_overlap: Annotated[
+        StorageOverlap, _of_periods(help="Whether storage may charge and discharge at once.")
+    ] = "remove"
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 from tieline.cli.exits import ExitCode, exit_code
-from tieline.cli.options import Json, Out, RunFlags
+from tieline.cli.options import DayFlags, Json, Out, RunFlags
 from tieline.cli.solve import conclude
 from tieline.cli.streams import Progress, amount, emit, note, printable, tell
 from tieline.solving import make_folder, save
@@ -45,6 +45,7 @@ class Remote:
 
 def submit(
     flags: RunFlags,
+    day: DayFlags,
     remote: Remote,
     warm_start: Annotated[
         str | None, Option(metavar="RUN", help="Start from this earlier optimal run.")
@@ -63,7 +64,7 @@ def submit(
         if out:
             make_folder(out)
         run = client.submit(
-            **flags.keywords(), warm_start=warm_start, idempotency_key=idempotency_key
+            **flags.keywords(), **vars(day), warm_start=warm_start, idempotency_key=idempotency_key
         )
         if follow or out:
             tell(f"Run {run.id} at {client.url}")

@@ -6,7 +6,7 @@ import typer
 
 from tieline import solving
 from tieline.cli.exits import exit_code
-from tieline.cli.options import Json, Out, RunFlags, ShareOption, Source
+from tieline.cli.options import DayFlags, Json, Out, RunFlags, ShareOption, Source
 from tieline.cli.streams import Progress, emit, tell
 
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 def solve(
     source: Source,
     flags: RunFlags,
+    day: DayFlags,
     share: ShareOption = "sparse",
     in_process: Annotated[
         bool, typer.Option("--in-process", help="Take the same steps in one process, with no HTTP.")
@@ -28,11 +29,13 @@ def solve(
         source.case,
         partition=source.partition,
         regions=source.regions,
+        profiles=source.profiles,
         share=share,
         in_process=in_process,
         out=out,
         on_iteration=Progress(to_stderr=as_json),
         **flags.keywords(),
+        **vars(day),
     )
     conclude(result, as_json)
 

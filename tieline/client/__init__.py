@@ -15,6 +15,7 @@ from pydantic import BaseModel, ValidationError
 from tieline.client.connection import Connection
 from tieline_shared.errors import InputError, ProtocolError
 from tieline_shared.options import Method, Objective, run_options
+from tieline_shared.options.periods import FinalEnergy, StorageOverlap
 from tieline_shared.results import Iteration, Result
 from tieline_shared.results.runs import EVENTS, Notice, Regions, Run, RunPage
 from tieline_shared.serving.credentials import read_token
@@ -89,6 +90,11 @@ class Client:
         max_iterations: int | None = None,
         parameters: Mapping[str, object] | None = None,
         warm_start: Run | str | None = None,
+        start: str | None = None,
+        periods: int | None = None,
+        initial_dispatch: bool = False,
+        final_energy: FinalEnergy = "initial",
+        storage_overlap: StorageOverlap = "remove",
         idempotency_key: str | None = None,
     ) -> Run:
         """Queue a run. A lost reply never makes two; pass a key to extend that across programs."""
@@ -98,6 +104,12 @@ class Client:
             max_iterations=max_iterations,
             parameters=parameters,
             warm_start=warm_start.id if isinstance(warm_start, Run) else warm_start,
+            start=start,
+            periods=periods,
+            # Defaults stay unsent, so that an older coordinator takes the request.
+            initial_dispatch=initial_dispatch or None,
+            final_energy=None if final_energy == "initial" else final_energy,
+            storage_overlap=None if storage_overlap == "remove" else storage_overlap,
         )
         key = idempotency_key or secrets.token_hex(16)
         if not re.fullmatch(r"[!-~]([ -~]*[!-~])?", key):

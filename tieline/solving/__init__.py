@@ -20,6 +20,7 @@ from tieline_shared.errors import InputError
 if TYPE_CHECKING:
     from tieline.study.sources import Study
     from tieline_shared.options import Method, Objective, RunOptions, Share
+    from tieline_shared.options.periods import FinalEnergy, StorageOverlap
     from tieline_shared.results import Iteration, Result
 
 _log = logging.getLogger(__name__)
@@ -32,6 +33,12 @@ def solve(
     *,
     partition: str | Path | None = None,
     regions: int | None = None,
+    profiles: str | Path | None = None,
+    start: str | None = None,
+    periods: int | None = None,
+    initial_dispatch: bool = False,
+    final_energy: FinalEnergy = "initial",
+    storage_overlap: StorageOverlap = "remove",
     method: Method = "auto",
     objective: Objective = "cost",
     share: Share = "sparse",
@@ -47,6 +54,12 @@ def solve(
         case: A bundled name, a case file, a folder of region files or a pandapower network.
         partition: `paper`, `area`, `zone`, or a CSV file of bus and region.
         regions: Instead of `partition`: cut the grid into this many regions.
+        profiles: A CSV table with a row for each period. Region files may have their own.
+        start: The time of the first period to solve; by default the profile's first.
+        periods: How many to solve; by default all from `start` on. With 0, a single snapshot.
+        initial_dispatch: Hold the first period within a ramp of the case's dispatch.
+        final_energy: With `initial`, storage ends with at least the energy that it began with.
+        storage_overlap: With `allow`, a unit may charge and discharge at once.
         method: `central` solves the uncut grid with IPOPT, in this process.
         objective: Minimise the cost per hour, or the active losses.
         share: What the agents give away. With `boundary`, the result has no grid tables.
@@ -70,16 +83,29 @@ def solve(
 
         if share not in get_args(Share):
             raise InputError(f"share must be 'sparse' or 'boundary', not {share!r}")
-        wishes = {"method": method, "objective": objective, "max_iterations": max_iterations}
+        wishes = {
+            "method": method,
+            "objective": objective,
+            "max_iterations": max_iterations,
+            "start": start,
+            "periods": periods,
+            "initial_dispatch": initial_dispatch,
+            "final_energy": final_energy,
+            "storage_overlap": storage_overlap,
+        }
         options = run_options(**wishes, parameters=parameters)
-        study = load_study(case, partition=partition, regions=regions, objective=objective)
+        study = load_study(
+            case, partition=partition, regions=regions, objective=objective, profiles=profiles
+        )
         if study.bundled in PAPER_CASES and method in _METHODS_WITH_PRESETS:
             parameters = {"preset": study.bundled, **(parameters or {})}
             options = run_options(**wishes, parameters=parameters)
         for note in study.notes:
             _log.warning(note)
+        count = study.checked_periods(options)
         if out is not None:
             make_folder(Path(out))
+        _log.info("Solving %s", _plan(study, count, method, in_process))
         if launcher:
             result = _solve_over_http(launcher, study, options, share, on_iteration)
         else:
@@ -88,6 +114,15 @@ def solve(
     if out is not None:
         save(result, study, Path(out))
     return result
+
+
+def _plan(study: Study, periods: int, method: Method, in_process: bool) -> str:
+    if method == "central":
+        return (
+            f"{study.name}: {_counted(buses=len(study.grid.buses), periods=periods or None)}, uncut"
+        )
+    how = "in one process" if in_process else "with an agent process for each region"
+    return f"{size_of(study, periods)}, {how}"
 
 
 def _solve_here(
@@ -99,13 +134,11 @@ def _solve_here(
     if options.method == "central":
         from tieline.solving.uncut_ipopt import solve_central
 
-        _log.info("Solving %s: %s buses, uncut", study.name, f"{len(study.grid.buses):,}")
         return study.solved_whole(
             options, lambda grid: solve_central(grid, options, on_iteration=on_iteration)
         )
     from tieline.solving.in_process import solve_in_process
 
-    _log.info("Solving %s, in one process", size_of(study))
     return solve_in_process(study.regions, options, share=share, on_iteration=on_iteration)
 
 
@@ -118,7 +151,6 @@ def _solve_over_http(
 ) -> Result:
     from tieline.client import Client
 
-    _log.info("Solving %s, with an agent process for each region", size_of(study))
     began = time.perf_counter()
     services = launcher.start(study.regions, share=share)
     # Local services do not come back, and the launcher ends all of them if one dies.
@@ -130,14 +162,21 @@ def _solve_over_http(
     return result
 
 
-def size_of(study: Study) -> str:
-    """Such as `case118: 118 buses, 4 regions, 13 ties`."""
+def size_of(study: Study, periods: int) -> str:
+    """Such as `case118: 118 buses, 4 regions, 13 ties, 24 periods`."""
     regions = study.regions
     buses = sum(len(region.buses) for region in regions)
     ties = len({end.name for region in regions for end in region.tie_ends})
-    counts = ((buses, "bus", "buses"), (len(regions), "region", "regions"), (ties, "tie", "ties"))
-    sizes = (f"{count:,} {one if count == 1 else many}" for count, one, many in counts)
-    return f"{study.name}: {', '.join(sizes)}"
+    sizes = _counted(buses=buses, regions=len(regions), ties=ties, periods=periods or None)
+    return f"{study.name}: {sizes}"
+
+
+def _counted(**counts: int | None) -> str:
+    return ", ".join(
+        f"1 {'bus' if nouns == 'buses' else nouns[:-1]}" if count == 1 else f"{count:,} {nouns}"
+        for nouns, count in counts.items()
+        if count is not None
+    )
 
 
 def make_folder(folder: Path) -> None:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -23,14 +23,18 @@ from tieline.partition import (
     partition_grid,
 )
 from tieline.study.merge import Merged, merge_regions, with_joint_profile
+from tieline.study.profiles import case_with_profile, regions_with_profile
 from tieline.study.region_set import faults_of, open_ties, read_regions, region_paths
 from tieline.study.relabel import relabelled
 from tieline.study.split import split_grid
+from tieline_coordinator.methods.horizon import agreed_periods
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.grid.notes import equipment_notes, reference_notes
+from tieline_shared.grid.profile_checks import check_horizon
 from tieline_shared.grid.region import Region
 from tieline_shared.grid.region_files import read_json, read_region
 from tieline_shared.options import Objective, RunOptions
+from tieline_shared.options.periods import window
 from tieline_shared.results import Result
 
 _NO_COSTS = Fault("no generator has a cost; add costs, or minimise losses with --objective losses")
@@ -57,6 +61,21 @@ class Study(ABC):
     def grid(self) -> Region:
         """The whole grid, for the central solve."""
 
+    @abstractmethod
+    def with_profiles(self, profiles: str | Path) -> "Study":
+        """The same study over the periods of this table."""
+
+    @abstractmethod
+    def _period_count(self, options: RunOptions) -> int: ...
+
+    def checked_periods(self, options: RunOptions) -> int:
+        """How many periods a run covers, or 0. Refuses those that are not there, or too many."""
+        count = self._period_count(options)
+        if count > 1:
+            for region in [self.grid] if options.method == "central" else self.regions:
+                check_horizon(region, count)
+        return count
+
     def solved_whole(self, options: RunOptions, solve: Callable[[Region], Result]) -> Result:
         """What `solve` finds on the whole grid, in the terms of the user's files."""
         return solve(self.grid)
@@ -80,6 +99,20 @@ class CaseStudy(Study):
     def grid(self) -> Region:
         return self.case.grid
 
+    def with_profiles(self, profiles: str | Path) -> Study:
+        case, notes, files = case_with_profile(self.case, profiles)
+        return replace(self, case=case, notes=self.notes + notes, files=self.files + files)
+
+    def _period_count(self, options: RunOptions) -> int:
+        if self.grid.profile is None:
+            if options.start or options.periods:
+                raise InputError("--start and --periods choose among the periods of --profiles.")
+            return 0
+        try:
+            return len(window(self.grid.profile.periods, options.start, options.periods))
+        except ValueError as error:
+            raise InputError(f"The profile {error}.") from None
+
 
 @dataclass(frozen=True)
 class RegionsStudy(Study):
@@ -100,6 +133,14 @@ class RegionsStudy(Study):
     def grid(self) -> Region:
         return self.merged.grid
 
+    def with_profiles(self, profiles: str | Path) -> Study:
+        given, notes, files = regions_with_profile(self.given, profiles)
+        return replace(self, given=given, notes=self.notes + notes, files=self.files + files)
+
+    def _period_count(self, options: RunOptions) -> int:
+        own = {r.name: r.profile.periods if r.profile else () for r in self.given}
+        return len(agreed_periods(own, options))
+
     def solved_whole(self, options: RunOptions, solve: Callable[[Region], Result]) -> Result:
         return relabelled(self.merged, solve(with_joint_profile(self.merged, options)))
 
@@ -110,12 +151,24 @@ def load_study(
     partition: str | Path | None = None,
     regions: int | None = None,
     objective: Objective = "cost",
+    profiles: str | Path | None = None,
     allow_open_ties: bool = False,
 ) -> Study:
     """Read a case, a folder of region files or a list of them. The error lists every fault.
 
     With `allow_open_ties`, a single region file need not have its neighbours.
     """
+    study = _grid_study(source, partition, regions, objective, allow_open_ties)
+    return study if profiles is None else study.with_profiles(profiles)
+
+
+def _grid_study(
+    source: Any,
+    partition: str | Path | None,
+    regions: int | None,
+    objective: Objective,
+    allow_open_ties: bool,
+) -> Study:
     if partition is not None and regions is not None:
         raise InputError("Give a partition or a number of regions, not both.")
     if isinstance(source, list | tuple) and len(source) == 1:

@@ -18,35 +18,39 @@ _MARKS = (
 _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 
 
-def read_bytes(path: Path) -> bytes:
-    """The content of a file of at most `MAX_FILE_BYTES`."""
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    """The content of a file of at most `limit` bytes."""
     try:
         with path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size  # 0 for a pipe
-            data = b"" if size > MAX_FILE_BYTES else file.read(MAX_FILE_BYTES + 1)
+            data = b"" if size > limit else file.read(limit + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if max(size, len(data)) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
+    if max(size, len(data)) > limit:
+        raise InputError(f"{path}: is larger than the limit of {limit // 10**6} MB")
     return data
 
 
 def read_text(path: Path) -> str:
-    """A file in UTF-8, UTF-16, UTF-32 or Windows-1252, with every line ending in `\\n`."""
-    data = read_bytes(path)
+    """A file's `text_of`."""
+    return text_of(read_bytes(path), str(path))
+
+
+def text_of(data: bytes, source: str) -> str:
+    """UTF-8, UTF-16, UTF-32 or Windows-1252, with every line ending in `\\n`."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError(f"{path}: is a workbook or an archive; unpack it, or save it as text")
+        raise InputError(f"{source}: is a workbook or an archive; unpack it, or save it as text")
     try:
         text = _decode(data)
     except UnicodeDecodeError as error:
-        raise InputError(f"{path}: is damaged {error.encoding} at byte {error.start}") from None
+        raise InputError(f"{source}: is damaged {error.encoding} at byte {error.start}") from None
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
-        raise InputError(f"{path}: is not a text file")
+        raise InputError(f"{source}: is not a text file")
     if not text or text.isspace():
-        raise InputError(f"{path}: is empty")
+        raise InputError(f"{source}: is empty")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -1,1 +1,1 @@
-"""CSV tables, as spreadsheets write them."""
+"""The CSV tables of a partition and of an operator's ties."""

@@ -7,9 +7,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from tieline.formats.tables.sheets import Line, bus_in, heading, number, read_sheet
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.grid.region import DcTie, Region, Tie
+from tieline_shared.tables.sheets import GROUPED, REMARKS, Line, bus_in, heading, number, read_sheet
 
 _CHOICES = {
     "kind": ("ac", "dc"),
@@ -21,9 +21,7 @@ _FIELDS = ({*Tie.model_fields, *DcTie.model_fields} - {"row", "id", "cost_p"}) |
     *_CHOICES,
 }
 _TITLES = {heading(field): field for field in _FIELDS} | {"tie": "name", "status": "in_service"}
-_REMARKS = ("comment", "note", "notes", "description")
 _TRUTHS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
 
 @dataclass(frozen=True)
@@ -51,15 +49,13 @@ def read_ties(path: Path, grid: Region) -> tuple[list[TieRow], list[Fault]]:
         if field and columns.setdefault(field, column) != column:
             faults.append(Fault("two columns have this title", path.name, field=title))
         elif (
-            not field
-            and heading(title) not in _REMARKS
-            and any(line.cell(column) for line in lines)
+            not field and heading(title) not in REMARKS and any(line.cell(column) for line in lines)
         ):
             message = f"there is no such column; the known ones are {', '.join(sorted(_FIELDS))}"
             faults.append(Fault(message, path.name, field=title or f"column {column + 1}"))
 
     figures = [line.cell(column) for line in lines for f, column in columns.items() if f != "name"]
-    clear = [cell for cell in figures if number(cell) is not None and not _GROUPED.fullmatch(cell)]
+    clear = [cell for cell in figures if number(cell) is not None and not GROUPED.fullmatch(cell)]
     decimal_mark = "," if any("," in cell for cell in clear) else "."
     rows = [_row(line, columns, grid, decimal_mark, path.name, faults) for line in lines]
     return [row for row in rows if row], faults
@@ -107,7 +103,7 @@ def _value(field: str, cell: str, grid: Region, decimal_mark: str) -> object:
         return _TRUTHS.get(word, word)
     if (value := number(cell)) is None:
         raise ValueError(f"must be a number, not {cell!r:.40}")
-    if (grouped := _GROUPED.fullmatch(cell)) and grouped[1] != decimal_mark:
+    if (grouped := GROUPED.fullmatch(cell)) and grouped[1] != decimal_mark:
         raise ValueError(f"{cell} can be {value:g} or {value * 1000:g}; use one decimal mark only")
     if field == "base_mva" and value <= 0:
         raise ValueError(f"must be above 0, not {cell}")

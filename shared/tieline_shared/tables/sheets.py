@@ -4,12 +4,17 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from tieline_shared.errors import InputError
 from tieline_shared.storage.text_files import read_text
+
+REMARKS = ("comment", "note", "notes", "description")
+"""Titles of columns that are for the reader alone."""
+GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+"""A number whose mark may be a decimal one, or for thousands."""
 
 _DELIMITERS = "\t;,| "
 
@@ -29,21 +34,30 @@ class Line:
 
 def read_sheet(path: Path) -> list[Line]:
     """The rows of a file, split at whichever delimiter divides most of them."""
-    text = unicodedata.normalize("NFC", read_text(path))
+    return split_sheet(read_text(path), str(path), _divided_rows)[0]
+
+
+def split_sheet(
+    text: str, source: str, score: Callable[[Iterator[Line]], int]
+) -> tuple[list[Line], str]:
+    """The rows of a text, split at the delimiter that scores highest, and that delimiter."""
+    text = unicodedata.normalize("NFC", text)
     text = re.sub("[\u200b\ufeff]", "", re.sub("[\u00a0\u202f]", " ", text))
     try:
         if declared := re.match(r'"?sep=(.)"?.*', text):
-            return _lines(text[declared.end() :], declared[1])
-        readings = [_lines(text, delimiter) for delimiter in _DELIMITERS if delimiter in text]
-        return max(readings, key=_divided_rows, default=None) or _lines(text, ",")
+            text, delimiter = text[declared.end() :], declared[1]
+        else:  # a tab that is not there stands for a single column
+            present = (each for each in _DELIMITERS if each == "\t" or each in text)
+            delimiter = max(present, key=lambda each: score(_lines(text, each)))
+        return list(_lines(text, delimiter)), delimiter
     except (csv.Error, ValueError) as error:
-        raise InputError(f"{path}: is not a CSV table: {error}") from None
+        raise InputError(f"{source}: is not a CSV table: {error}") from None
 
 
-def _lines(text: str, delimiter: str) -> list[Line]:
+def _lines(text: str, delimiter: str) -> Iterator[Line]:
     rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     lines = (Line(n, [_plain(cell) for cell in row]) for n, row in enumerate(rows, start=1))
-    return [line for line in lines if any(line.cells) and not re.match(r"#\s", line.cells[0])]
+    return (line for line in lines if any(line.cells) and not re.match(r"#\s", line.cells[0]))
 
 
 def _plain(cell: str) -> str:
@@ -53,7 +67,7 @@ def _plain(cell: str) -> str:
     return marked[1] or marked[2] or "" if marked else cell
 
 
-def _divided_rows(lines: list[Line]) -> int:
+def _divided_rows(lines: Iterator[Line]) -> int:
     """Counts the rows that come apart into cells, one of them a number."""
     return sum(
         sum(map(bool, line.cells)) > 1 and any(number(cell) is not None for cell in line.cells)
