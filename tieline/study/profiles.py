@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from math import isfinite
 from pathlib import Path
 
 from tieline.formats import Case
@@ -43,6 +44,7 @@ def _from_table(
 
 def _areas(case: Case) -> Areas:
     areas: dict[str, list[int]] = {}
-    for bus, area in zip(case.grid.buses, case.matrices.column("bus", "BUS_AREA"), strict=True):
-        areas.setdefault(f"{area:.15g}", []).append(bus.id)
+    for bus in case.grid.buses:
+        if isfinite(area := case.areas[bus.id]):
+            areas.setdefault(f"{area:.15g}", []).append(bus.id)
     return areas
