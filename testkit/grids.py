@@ -2,17 +2,36 @@
 
 import numpy as np
 
+from tieline.partition import partition_grid
 from tieline.solving.in_process import LocalAgent, LocalLink, solve_in_process
+from tieline.study.split import split_grid
 from tieline_agent.agent import RegionAgent
-from tieline_agent.model.network import Network
+from tieline_agent.model.horizon import period_networks
 from tieline_agent.model.opf import BlockKey, Model
+from tieline_shared.grid.profile import LoadFactors, Profile
 from tieline_shared.grid.region import Branch, Bus, Generator, PolynomialCost, Region
 from tieline_shared.options import RunOptions
+from tieline_shared.options.periods import Period
 from tieline_shared.wire.setup import Prepare
 
 
 def model_of(region, **settings):
-    return Model({BlockKey(): Network(region, 100.0)}, Prepare(**{"cost_scale": 0.02, **settings}))
+    periods = len(region.profile.periods) if region.profile else 0
+    prepare = Prepare(**{"cost_scale": 0.02, "periods": periods, **settings})
+    networks = enumerate(period_networks(region, prepare), 1)
+    return Model({BlockKey(period): network for period, network in networks}, prepare)
+
+
+def over_periods(grid, *factors, hours=None, first=0):
+    """The grid with a profile of load factors, whose periods are labelled h0, h1, …"""
+    lengths = enumerate(hours or [1] * len(factors), first)
+    periods = [Period(time=f"h{number}", hours=length) for number, length in lengths]
+    profile = Profile(periods=periods, load_factors=[LoadFactors(values=factors)])
+    return grid.model_copy(update={"profile": profile})
+
+
+def cut(grid, count):
+    return split_grid(grid, partition_grid(grid, count))
 
 
 def solved(regions, method="auto", **options):

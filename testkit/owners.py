@@ -5,14 +5,15 @@ from tieline.solving.in_process import run_in_process
 from tieline_coordinator.consensus.boundary import match_ties
 from tieline_coordinator.methods.assemble import fill_tables
 from tieline_shared.options import RunOptions
+from tieline_shared.options.periods import Period
 
 RUN_ID = "private"
 
 
-def solved_in_private(regions, method="auto"):
+def solved_in_private(regions, method="auto", **options):
     """The coordinator's outcome, with the tables that only the agents' own stores have."""
     agents = agents_of(regions, share="boundary")
-    told = run_in_process(agents, RunOptions(method=method), run_id=RUN_ID)
+    told = run_in_process(agents, RunOptions(method=method, **options), run_id=RUN_ID)
     assert told.buses == told.generators == told.branches == [], "the coordinator saw a grid"
     parts = [local.agent.store.result(RUN_ID) for local in agents]
     ties = match_ties([local.describe() for local in agents])
@@ -22,6 +23,7 @@ def solved_in_private(regions, method="auto"):
         return told
     for part in parts:
         part.summary.share = "sparse"  # or the ties would be left out of the branches
-    pooled = told.model_copy(update={"ties": []})
-    fill_tables(pooled, parts, ties)
+    pooled = told.model_copy(update={"ties": [], "periods": []})
+    periods = [Period(time=period.time, hours=period.hours) for period in told.periods]
+    fill_tables(pooled, parts, ties, periods)
     return pooled.model_copy(update={"objective": told.objective})

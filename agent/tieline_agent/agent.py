@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass, field
 
 from tieline_agent.data.store import AgentStore, Version
-from tieline_agent.limits import MAX_RUNS, RUN_IDLE_SECONDS, YIELD_SECONDS
+from tieline_agent.limits import MAX_RUNS, MAX_SHARED_ROWS, RUN_IDLE_SECONDS, YIELD_SECONDS
 from tieline_agent.steps.describe import describe
 from tieline_agent.steps.session import Session
 from tieline_shared.errors import InputError, NumericalError, ProtocolError, TielineError
@@ -16,11 +16,12 @@ from tieline_shared.errors.refusals import (
     StepOrderError,
     StorageFullError,
 )
-from tieline_shared.grid.region import Region
+from tieline_shared.grid.region import TABLES, Region
 from tieline_shared.options import Share
 from tieline_shared.wire.lifecycle import Finished, Open, RegionInfo
 from tieline_shared.wire.magnitudes import saturated
 from tieline_shared.wire.messages import PROTOCOL_VERSION, Reply, Request
+from tieline_shared.wire.setup import Prepare
 
 
 @dataclass
@@ -177,6 +178,8 @@ class RegionAgent:
                 f"Run {run_id} expects step {run.step + 1}, not {request.step}.", run.step + 1
             )
         assert run.session is not None
+        if isinstance(request, Prepare) and request.periods > 1 and self.share == "sparse":
+            _check_result_size(run.session.region, request.periods)
         began = time.thread_time()
         run.used_at = None
         try:
@@ -197,3 +200,13 @@ class RegionAgent:
         finally:
             run.used_at = time.monotonic()
         run.step, run.operation = request.step, request.operation
+
+
+def _check_result_size(region: Region, periods: int) -> None:
+    """Before the run, and not when its result is to be sent."""
+    rows = periods * sum(len(getattr(region, table)) for table in TABLES)
+    if rows > MAX_SHARED_ROWS:
+        raise InputError(
+            f"A result of {rows:,} rows is over the limit of {MAX_SHARED_ROWS:,} that an agent "
+            "sends. Use --share boundary, more regions or fewer periods."
+        )

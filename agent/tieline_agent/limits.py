@@ -10,3 +10,5 @@ KEEP_RUN_IDS = 1000
 """A late request for one of the last so many closed runs is recognised and refused."""
 YIELD_SECONDS = 10.0
 """A full agent drops a run that has been silent for this long to make room for a new one."""
+MAX_SHARED_ROWS = 200_000
+"""Periods × rows of a result that is shared whole, so that it fits into one message."""

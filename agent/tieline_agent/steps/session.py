@@ -65,7 +65,7 @@ class Session:
     def __init__(
         self, region: Region, info: RegionInfo, earlier: Callable[[str], RegionResult | None]
     ) -> None:
-        self._region, self._info, self._earlier = region, info, earlier
+        self.region, self._info, self._earlier = region, info, earlier
         self._boundary_size = 0
         self._directions = Directions()
         self._proposal: Proposal | None = None
@@ -112,7 +112,7 @@ class Session:
                 return handlers[type(request)](request)
         except (ArithmeticError, ValueError) as error:  # replies refuse NaN and infinity
             raise NumericalError(
-                f"region {self._region.name} met numbers beyond the floating-point range"
+                f"region {self.region.name} met numbers beyond the floating-point range"
             ) from error
 
     def _prepare(self, request: Prepare) -> Prepared:
@@ -121,10 +121,9 @@ class Session:
             earlier = region_result(self.point, self._info, "not_converged")
         elif request.warm_start is not None and not (earlier := self._earlier(request.warm_start)):
             raise InputError(
-                f"region {self._region.name} has no result of run {request.warm_start} "
-                "to start from"
+                f"region {self.region.name} has no result of run {request.warm_start} to start from"
             )
-        networks = self._directions.restrict(period_networks(self._region, request))
+        networks = self._directions.restrict(period_networks(self.region, request))
         model = Model({BlockKey(t): network for t, network in enumerate(networks, 1)}, request)
         self._proposal = (
             warm_proposal(model, earlier, with_prices=not request.keep_point)

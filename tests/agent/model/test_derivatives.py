@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from testkit.cases import CASES
-from testkit.grids import dense_symmetric, model_of
+from testkit.days import STUDIES
+from testkit.grids import dense_symmetric, model_of, over_periods
 from tieline.study.sources import load_study
 from tieline_agent.steps.start.proposal import idle_point
 
@@ -62,6 +63,12 @@ def test_every_kind_of_equipment(name):
 )
 def test_every_objective(settings):
     check(model_of(load_study(CASES / "tie_angle.m").regions[0], **settings))
+
+
+@pytest.mark.parametrize("settings", [{}, {"elastic": True}, {"objective": "losses"}])
+def test_storage_over_periods(settings):
+    grid = load_study(STUDIES / "valley_converters.m").grid
+    check(model_of(over_periods(grid, 0.7, 1.0, hours=[2, 0.5]), **settings))
 
 
 def test_more_elements_than_one_block_of_a_kernel():

@@ -5,15 +5,22 @@ import pytest
 import scipy.linalg
 
 from testkit.cases import CASES
-from testkit.grids import dense_symmetric, model_of
+from testkit.days import STUDIES
+from testkit.grids import cut, dense_symmetric, model_of, over_periods
 from tieline.study.sources import load_study
 from tieline_agent.model.point import Point
 from tieline_agent.steps.condensed.newton import NewtonSystem
+from tieline_agent.steps.condensed.periods import PeriodSystem
 from tieline_agent.steps.condensed.regularisation import Regularisation
 from tieline_agent.steps.describe import describe
 from tieline_agent.steps.start.proposal import idle_point
 from tieline_coordinator.consensus.boundary import Boundary
+from tieline_coordinator.consensus.sweep import sweep
+from tieline_shared.linalg.arrays import unpack_symmetric
 from tieline_shared.linalg.elimination import Elimination
+
+VALLEY = load_study(STUDIES / "valley_ramps_storage.m").grid
+DAY = cut(over_periods(VALLEY, 0.7, 1.0, 0.9, 0.8, hours=[1, 0.5, 2, 1]), 3)
 
 
 class Part:
@@ -25,7 +32,8 @@ class Part:
         x = idle_point(model) + rng.normal(0, 0.01, n)
         point = Point(model, x, rng.normal(0, price, m))
         stiffness = rng.uniform(1, 100, n)
-        self.system = NewtonSystem(model, np.flatnonzero(model.lower == model.upper))
+        kind = PeriodSystem if region.profile else NewtonSystem
+        self.system = kind(model, np.flatnonzero(model.lower == model.upper))
         self.system.assemble(point, stiffness, Regularisation(1e-6, np.full(m, 1e-11)))
         self.right = rng.normal(0, 1, n + m)
         hessian = dense_symmetric(model.equations.layout.hessian, point.curvature)
@@ -53,16 +61,23 @@ def whole_system(parts, boundary):
 
 
 @pytest.mark.parametrize(("price", "convex"), [(1e-4, True), (3000.0, False)])
-@pytest.mark.parametrize("case", ["case30", "case57", CASES / "dc_line.m", CASES / "tie_angle.m"])
+@pytest.mark.parametrize(
+    "case", ["case30", "case57", CASES / "dc_line.m", CASES / "tie_angle.m", "day"]
+)
 def test_the_condensed_step_and_inertia_are_those_of_the_whole_system(case, price, convex):
-    regions, rng = load_study(case).regions, np.random.default_rng(0)
+    regions, rng = DAY if case == "day" else load_study(case).regions, np.random.default_rng(0)
     infos = [describe(r, share="boundary", data_version=1, fingerprint="") for r in regions]
-    boundary = Boundary(infos, 100.0)
+    boundary = Boundary(infos, 100.0, len(infos[0].periods) or 1)
     parts = [Part(region, rng, price) for region in regions]
 
-    matrices, excesses = zip(*(part.system.condense(0.0) for part in parts), strict=True)
+    stages, excesses = zip(*(part.system.condense(0.0) for part in parts), strict=True)
     right = boundary.total([part.system.reduce(part.right) for part in parts])
-    solved = Elimination(boundary.rows, boundary.size).solve(matrices, right[:, None])
+    if boundary.periods > 1:
+        solved = sweep(boundary, stages, right[:, None])
+    else:
+        pairs = zip(stages, boundary.rows, strict=True)
+        matrices = [unpack_symmetric(stage.matrix, len(rows)) for (stage,), rows in pairs]
+        solved = Elimination(boundary.rows, boundary.size).solve(matrices, right[:, None])
 
     matrix, whole_right, maps = whole_system(parts, boundary)
     expected = np.linalg.solve(matrix, whole_right)
