@@ -3,6 +3,7 @@
 import re
 import ssl
 import time
+import urllib.request
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -51,7 +52,9 @@ class Connection:
             tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # unused, and quick: it loads no roots
         self.url = str(address).rstrip("/")
         proxy = None if transport else _proxy(self.url)
-        self._route = f"through the proxy {proxy.url}" if proxy else "without a proxy"
+        self._route = f" through the proxy {proxy.url}" if proxy else ""
+        if not proxy and urllib.request.getproxies().keys() - {"no"}:
+            self._route = " without a proxy"  # whoever set one may expect it to be used
         self._patience = patience
         self._has_answered = False
         self._http = httpx.Client(
@@ -135,7 +138,7 @@ class Connection:
 
     def _unreachable(self, reason: str) -> UnreachableError:
         return UnreachableError(
-            f"Cannot reach the coordinator at {self.url}: {reason} (tried {self._route})"
+            f"Cannot reach the coordinator at {self.url}{self._route}: {reason}"
         )
 
 

@@ -1,6 +1,7 @@
 """The proxy rule. Hosts beyond loopback appear only as arguments of the rule itself."""
 
 import os
+import socket
 import socketserver
 import threading
 from contextlib import contextmanager
@@ -128,11 +129,19 @@ class TestAClientOfARemoteCoordinator:
         assert not proxied
         assert b"Bearer secret" in received[0]
 
+    def test_it_says_that_it_went_without_the_proxy(self, variables):
+        with refusing() as (proxy, _), socket.socket() as deaf:
+            variables(HTTP_PROXY=f"http://{proxy}")
+            deaf.bind(("127.0.0.1", 0))
+            client = Client(f"http://127.0.0.1:{deaf.getsockname()[1]}", patience=0)
+            with client, pytest.raises(UnreachableError, match="without a proxy"):
+                client.list()
+
     def test_it_tunnels_tls_and_names_the_proxy_that_refuses(self, variables):
         with refusing() as (proxy, proxied), refusing() as (coordinator, received):
             variables(HTTPS_PROXY=f"http://me:password@{proxy}")
             client = Client(f"https://{coordinator}", token="secret", patience=0)
-            with client, pytest.raises(UnreachableError, match=f"403.*the proxy http://{proxy}"):
+            with client, pytest.raises(UnreachableError, match=f"the proxy http://{proxy}: 403"):
                 client.list()
         assert not received
         assert proxied[0].startswith(f"CONNECT {coordinator} ".encode())
