@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tieline.formats import Case, load_case
+from tieline.formats.notes import encoding_notes
 from tieline.formats.tables.ties import TieRow, read_ties
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.grid.checks import region_faults
@@ -28,7 +29,7 @@ def region_from_case(case: Case | str | Path | Any, ties_csv: str | Path, name: 
     case = case if isinstance(case, Case) else load_case(case)
     path = Path(ties_csv)
     rows, faults = read_ties(path, case.grid)
-    notes: list[str] = []
+    notes = list(encoding_notes([path]))
     rows = [_at_joined_bus(case, row, notes) for row in rows]
     region = case.grid.model_copy(
         update={

@@ -117,3 +117,9 @@ def test_a_fixed_voltage_takes_the_nearest_free_limits(tmp_path, statement, expe
     town = (CASES / "tso-dso" / "operators" / "town.m").read_text()
     region = extract(tmp_path, saved(tmp_path, f"{town}\n{statement}\n"), "t,to,1,0,0.1,,")
     assert limits(region.buses[0]) == expected
+
+
+def test_a_guessed_code_page_is_named(tmp_path, caplog):
+    ties = saved(tmp_path, f"{HEADER}\nСевер,to,1,0,0.1,,".encode("cp1251"), "ties.csv")
+    region_from_case(CASES / "tso-dso" / "operators" / "town.m", ties, "town")
+    assert "Windows-1252: ties.csv" in caplog.text

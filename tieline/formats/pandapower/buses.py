@@ -68,10 +68,10 @@ def voltage_limits(
             fixed[node] = unit.vm_pu
         elif unit.table == "gen":
             narrowed = tightest(limits[node], (unit.min_vm_pu, unit.max_vm_pu))
-            if narrowed != limits[node]:
+            if narrowed != limits[node] or tables.left_empty(unit, "min_vm_pu", "max_vm_pu"):
                 tables.note(
-                    "min_vm_pu and max_vm_pu of {} narrow the bus's limits. They never widen "
-                    "them, as they can in runopp where they are empty or units share a bus.",
+                    "min_vm_pu and max_vm_pu of {} only narrow the bus's limits. In runopp they "
+                    "can widen them, where they are empty or units share a bus.",
                     unit,
                 )
             limits[node] = narrowed

@@ -29,6 +29,7 @@ class Tables:
         self.faults: list[Fault] = []
         self.whole = True
         """Whether every table could be read, so that more checks make sense."""
+        self._net = net
         self._notes: dict[str, dict[object, None]] = {}
         self._rows: dict[str, dict[int, Row]] = {}
         self.sn_mva, self.f_hz = (self._scalar(net, name) for name in ("sn_mva", "f_hz"))
@@ -42,6 +43,10 @@ class Tables:
 
     def in_service(self, *tables: str) -> list[Row]:
         return [row for row in self.rows(*tables) if row.in_service]
+
+    def left_empty(self, row: Row, *columns: str) -> bool:
+        """Whether the table has one of these columns, with nothing in it for this row."""
+        return any(name in self._net[row.table] and vars(row)[name] is None for name in columns)
 
     def find(self, table: object, index: int) -> Row | None:
         return self._rows.get(str(table), {}).get(index)

@@ -68,8 +68,11 @@ class Wiring:
         for number, node in enumerate(self.added, start=max(self.own) + 1):
             node.id = number
         if self.added:
-            text = "Buses from {} on stand for open ends and inner nodes; see their names."
-            tables.note(text, self.added[0].id)
+            tables.note(
+                "Buses from {} on stand for inner nodes and open ends. As in runopp, the voltage "
+                "behind an open switch stays within 0.9 to 1.1 p.u.",
+                self.added[0].id,
+            )
 
     def live(self, *tables: str) -> list[Row]:
         """The elements at one bus that are in service, as is their bus."""

@@ -21,7 +21,7 @@ _FIELDS = ({*Tie.model_fields, *DcTie.model_fields} - {"row", "id", "cost_p"}) |
     *_CHOICES,
 }
 _TITLES = {heading(field): field for field in _FIELDS} | {"tie": "name", "status": "in_service"}
-_REMARKS = ("comment", "note", "notes", "description")
+_REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks", "description")
 _TRUTHS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 

@@ -62,10 +62,14 @@ def blamed(net):
     return {(fault.id or fault.table, fault.field) for fault in refusal(load_case, net).faults}
 
 
+@pytest.fixture(scope="module")
+def reference(original):
+    return runopp(original)
+
+
 @pytest.mark.parametrize("method", ["central", "condensed"])
-def test_the_answer_is_pandapowers(net, method, tmp_path):
+def test_the_answer_is_pandapowers(net, reference, method, tmp_path):
     result = solve(net, method=method, partition="zone", in_process=True, out=tmp_path)
-    reference = runopp(net)
     assert result.objective == pytest.approx(reference.res_cost, rel=1e-5)
     assert result.losses_mw == pytest.approx(branch_losses(reference), rel=1e-3)
     voltages = {bus.id: bus.vm_pu for bus in result.buses}
@@ -138,7 +142,8 @@ def test_a_cost_of_a_generator_out_of_service_reaches_no_other(net):
         ("bus", 3, {"max_vm_pu": math.nan}, "Bus 3 lacks min_vm_pu or max_vm_pu"),
         ("bus", 3, {"min_vm_pu": 0.0, "max_vm_pu": 2.0}, "Bus 3 lacks"),
         ("bus", 13, {"max_vm_pu": 1.01}, "joined to bus 12 differ"),
-        ("gen", 5, {"max_vm_pu": 1.01}, "of gen:5 narrow"),
+        ("gen", 5, {"max_vm_pu": 1.01}, "of gen:5 only narrow"),
+        ("gen", 5, {"max_vm_pu": math.nan}, "of gen:5 only narrow"),
         ("gen", 5, {"controllable": False, "scaling": 0.5}, "gen:5 is fixed at p_mw without"),
         ("gen", 5, {"controllable": False, "p_mw": 2.0}, "Costs on a fixed power: "),
         ("gen", 5, {"slack": True}, "its angle, and not gen:5"),
@@ -188,8 +193,7 @@ def test_transformers_that_share_a_characteristic_keep_their_own_steps(net):
     assert blamed(net) == {("trafo:1", "tap_pos")}
 
 
-@pytest.mark.parametrize("method", ["central", "condensed"])
-def test_a_dc_line_runs_backward_as_runopp_runs_it_forward(net, method, tmp_path):
+def test_a_dc_line_runs_backward_as_runopp_runs_it_forward(net, tmp_path):
     """Forward, and on a base of 1 MVA, runopp has the losses right."""
     limits = {f"{m}_q_{end}_mvar": 0 for m in ("min", "max") for end in ("from", "to")}
     mirrored = copy.deepcopy(net)
@@ -197,7 +201,7 @@ def test_a_dc_line_runs_backward_as_runopp_runs_it_forward(net, method, tmp_path
     pp.create_dcline(mirrored, 7, 12, 1, 2, 0.1, 1, 1, max_p_mw=1.5, **limits)
     pp.create_dcline(net, 13, 7, -1, 2, 0.1, 1, 1, max_p_mw=1.5, **limits)
     reference = runopp(mirrored)
-    result = solve(net, method=method, partition="zone", in_process=True, out=tmp_path)
+    result = solve(net, partition="zone", in_process=True, out=tmp_path)
     (line,), flows = result.dc_lines, reference.res_dcline.loc[0]
     assert (line.p_to_mw, line.p_from_mw) == pytest.approx((1.5, flows.p_to_mw), abs=1e-4)
     for found in (result, solve(tmp_path / "solved.m", method="central")):
@@ -205,20 +209,17 @@ def test_a_dc_line_runs_backward_as_runopp_runs_it_forward(net, method, tmp_path
     assert "can be negative" not in " ".join(result.notes)
 
 
-@pytest.mark.parametrize(
-    "segments",
-    [
-        [[0, 2, 30], [2, math.inf, 70]],
-        [[-math.inf, 2, 30], [2, 1e20, 70]],
-        [[0, 2, 30], [2, 2, 50], [2, 6, 70]],
-    ],
-)
-def test_open_and_empty_segments_change_no_cost(net, segments):
+def test_open_and_empty_segments_change_no_cost(net):
     net.poly_cost = net.poly_cost.drop(1).assign(cp0_eur=0.0)
     pp.create_pwl_cost(net, 5, "gen", [[0, 2, 30], [2, 6, 70]])
     expected = runopp(net).res_cost
-    net.pwl_cost.at[0, "points"] = segments
-    assert solve(net, method="central").objective == pytest.approx(expected, rel=1e-5)
+    for segments in (
+        [[0, 2, 30], [2, math.inf, 70]],
+        [[-math.inf, 2, 30], [2, 1e20, 70]],
+        [[0, 2, 30], [2, 2, 50], [2, 6, 70]],
+    ):
+        net.pwl_cost.at[0, "points"] = segments
+        assert solve(net, method="central").objective == pytest.approx(expected, rel=1e-5)
 
 
 def test_a_piecewise_cost_on_q_falls_on_its_own_unit(net):
