@@ -5,17 +5,8 @@ function found = find_cause(file)
 % the highest one decides. With more, the flow of the file's own dispatch only shows where to look.
 
 define_constants;
-mpc = loadcase(file);
-if isfield(mpc, 'dcline')
-    % As loads, they keep the file's powers; toggle_dcline would hold their voltages instead.
-    c = idx_dcline;
-    for line = mpc.dcline(mpc.dcline(:, c.BR_STATUS) > 0, :)'
-        [~, ends] = ismember(line([c.F_BUS c.T_BUS]), mpc.bus(:, BUS_I));
-        mpc.bus(ends, [PD QD]) += [line(c.PF), -line(c.QF); -line(c.PT), -line(c.QT)];
-    end
-end
-islands = extract_islands(mpc);
-
+islands = extract_islands(loadcase(file));
+quiet = mpoption('verbose', 0, 'out.all', 0);
 found = {};
 for k = 1:numel(islands)
     island = islands{k};
@@ -25,13 +16,18 @@ for k = 1:numel(islands)
         found{end + 1} = sprintf('%.4g MW of load exceeds the %.4g MW of PMAX.', demand, supply);
         continue
     end
-    flow = 'The power flow of the file''s dispatch';
     if isscalar(on)
         source = island.bus(island.bus(:, BUS_I) == island.gen(on, GEN_BUS), :);
         island.gen(on, VG) = source(VMAX);
         flow = sprintf('With its one source, bus %d, at VMAX, the power flow', source(BUS_I));
+        solved = runpf(island, quiet);
+    elseif size(island.branch, 2) >= QT
+        flow = 'The power flow stored in the file';
+        solved = setfield(island, 'success', true);
+    else
+        flow = 'The power flow of the file''s dispatch';
+        solved = runpf(island, quiet);
     end
-    solved = runpf(island, mpoption('verbose', 0, 'out.all', 0));
     if ~solved.success
         found{end + 1} = [flow ' does not converge.'];
     elseif ~isempty(breaches(solved))
@@ -49,12 +45,13 @@ define_constants;
 gen = solved.gen(solved.gen(:, GEN_STATUS) > 0, :);
 rated = find(branch(:, RATE_A) > 0);
 mva = max(hypot(branch(rated, PF), branch(rated, QF)), hypot(branch(rated, PT), branch(rated, QT)));
+ends = branch(rated, [F_BUS T_BUS]);
 limits = {
     'bus %d at %.4g p.u., below VMIN %.4g', bus(:, [BUS_I VM VMIN]), -1
     'bus %d at %.4g p.u., above VMAX %.4g', bus(:, [BUS_I VM VMAX]), 1
     'the generator of bus %d at %.5g MW, below PMIN %.5g', gen(:, [GEN_BUS PG PMIN]), -1
     'the generator of bus %d at %.5g MW, above PMAX %.5g', gen(:, [GEN_BUS PG PMAX]), 1
-    'branch %d at %.4g MVA, above RATE_A %.4g', [rated mva branch(rated, RATE_A)], 1
+    'branch %d-%d at %.4g MVA, above RATE_A %.4g', [ends mva branch(rated, RATE_A)], 1
 };
 texts = {};
 for k = 1:size(limits, 1)
@@ -62,7 +59,7 @@ for k = 1:size(limits, 1)
     if isempty(rows)
         continue
     end
-    excess = side * (rows(:, 2) - rows(:, 3));
+    excess = side * (rows(:, end - 1) - rows(:, end));
     [~, worst] = max(excess);
     count = nnz(excess > 1e-6);
     if count > 1
