@@ -11,7 +11,7 @@ from pathlib import Path
 from tieline_shared.errors import InputError
 from tieline_shared.storage.text_files import read_text
 
-REMARKS = ("comment", "note", "notes", "description")
+REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks", "description")
 """Titles of columns that are for the reader alone."""
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 """A number whose mark may be a decimal one, or for thousands."""
