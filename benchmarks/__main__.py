@@ -10,6 +10,8 @@ BENCHMARKS = (
     "large_grids",
     "public_cases",
     "stressed_grids",
+    "days",
+    "long_days",
     "reading",
     "partitioners",
     "feeders",

@@ -10,14 +10,12 @@ from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
-import psutil
 from matplotlib.figure import Figure
 
-from benchmarks.startup import peak_bytes
+from benchmarks.memory import Footprint, footprint
 from benchmarks.tables import FIGURES, hardware, publish, table
 from testkit.pglib import PGLIB
-from tieline import Client, Result
-from tieline.launcher import Launcher
+from tieline import Result
 from tieline.study.sources import load_study
 
 CASES = ("1354_pegase", "2869_pegase", "9241_pegase", "13659_pegase")
@@ -50,15 +48,6 @@ class Rivals(NamedTuple):
     central: Timing
 
 
-@dataclass(frozen=True)
-class Footprint:
-    """One run, with the peak resident memory of its processes."""
-
-    result: Result
-    agent_mb: float
-    total_mb: float
-
-
 def checked(name: str, result: Result) -> Result:
     """A time counts only if the case was solved."""
     if shortfall := PGLIB[name].shortfall(result):
@@ -85,16 +74,11 @@ def side_by_side(name: str, repeats: int) -> Rivals:
 
 
 @cache
-def footprint(name: str, regions: int) -> Footprint:
-    """Pages that the processes share count once for each, and this process counts as the client."""
-    with Launcher() as launcher:
-        services = launcher.start(load_study(PGLIB[name].path, regions=regions).regions)
-        with Client(services.coordinator.url, timeout=None) as client:
-            result = client.wait(client.submit())
-        everyone = [psutil.Process(), *psutil.Process().children(recursive=True)]
-        total = sum(peak_bytes(process.pid) for process in everyone)
-        largest = max(peak_bytes(agent.pid) for agent in services.agents)
-    return Footprint(checked(name, result), largest / 1e6, total / 1e6)
+def case_footprint(name: str, regions: int) -> Footprint:
+    """Of a run that solved the case."""
+    found = footprint(load_study(PGLIB[name].path, regions=regions).regions)
+    checked(name, found.result)
+    return found
 
 
 def pypower_seconds(name: str, limit: float) -> str:
@@ -185,12 +169,12 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--pypower-limit", type=float, default=120, help="seconds for each case")
     args = parser.parse_args()
-    total_mb = footprint(CASES[-1], 8).total_mb
+    total_mb = case_footprint(CASES[-1], 8).total_mb
     timings = {name: side_by_side(name, args.repeats) for name in CASES}
-    runs = {count: footprint("9241_pegase", count).result for count in REGION_COUNTS}
+    runs = {count: case_footprint("9241_pegase", count).result for count in REGION_COUNTS}
     ends = (CASES[0], CASES[-1])
     small, large = (timings[name].agents.solve / timings[name].agents.iterations for name in ends)
-    small_mb, large_mb = (footprint(name, 4).agent_mb for name in ends)
+    small_mb, large_mb = (case_footprint(name, 4).agent_mb for name in ends)
     rows = [row for name, rivals in timings.items() for row in rival_rows(name, rivals)]
     pypower = [[f"case{name}", pypower_seconds(name, args.pypower_limit)] for name in CASES]
     plot(timings, runs)

@@ -9,10 +9,8 @@ import statistics
 import subprocess
 import sys
 import time
-from pathlib import Path
 
-import psutil
-
+from benchmarks.memory import peak_bytes
 from benchmarks.tables import hardware, publish, table
 from tieline import Client
 from tieline.launcher import Launcher
@@ -46,13 +44,6 @@ def agent_megabytes() -> float:
                 if result.status != "optimal":
                     sys.exit(f"{method} on case300: {result.status}: {result.message}")
         return max(peak_bytes(agent.pid) for agent in services.agents) / 1e6
-
-
-def peak_bytes(pid: int) -> int:
-    """The peak where Linux keeps it, and else the present size."""
-    if sys.platform != "linux":
-        return psutil.Process(pid).memory_info().rss
-    return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024
 
 
 def main() -> None:

@@ -14,6 +14,8 @@ from testkit.uncut import POWER_TOLERANCE, read_tables, state_faults
 STUDIES = DATA / "studies"
 RAMP_SHARE = 0.08
 """RAMP_30, of PMAX."""
+NIGHT_SHARE = 0.75
+"""Of the load. With less, several cases cannot hold their voltages down."""
 
 
 @dataclass(frozen=True)
@@ -32,11 +34,11 @@ class Day:
 def pglib_day(name, folder, periods=24):
     """A battery for every 25 buses, at the largest loads, which together take a tenth of all.
 
-    The load follows the winter day of day_24.csv, scaled so that its peak is the case's own, and
-    differs by up to 3% from one day to the next.
+    The load has the shape of the winter day in day_24.csv. It peaks at the case's own, and at
+    night keeps above the generators' minima. Later days lie up to 3% lower at their peak.
     """
     source = PGLIB[name].path
-    bus = read_tables(source)["bus"]
+    bus, gen = (read_tables(source)[name] for name in ("bus", "gen"))
     largest = bus[np.argsort(-bus[:, 2], kind="stable")[: 1 + len(bus) // 25], 0]
     mw = round(bus[:, 2].sum() / 10 / len(largest), 3)
     unit = (
@@ -50,7 +52,9 @@ def pglib_day(name, folder, periods=24):
     )
     curve = np.array(Day(source, STUDIES / "day_24.csv").factors)
     hours = np.arange(periods)
-    factors = curve[hours % 24] / curve.max() * (1 - 0.005 * (3 * (hours // 24) % 7))
+    night = max(NIGHT_SHARE, 1.03 * gen[gen[:, 7] > 0, 9].sum() / bus[:, 2].sum())
+    peak = 1 - 0.005 * (3 * (hours // 24) % 7)
+    factors = night + (peak - night) * (curve[hours % 24] - curve.min()) / np.ptp(curve)
     day.profiles.write_text("load\n" + "".join(f"{factor:.5f}\n" for factor in factors))
     return day
 
