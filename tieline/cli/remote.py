@@ -96,8 +96,8 @@ def _follow(client: "Client", run: str, as_json: bool, out: Path | None) -> None
     conclude(result, as_json)
 
 
-def _result(client: "Client", run: str) -> "Result":
-    result = client.result(run)
+def _result(client: "Client", run: str, period: int | None = None) -> "Result":
+    result = client.result(run, period=period)
     for remark in result.notes:
         note(remark)
     return result
@@ -108,6 +108,9 @@ def fetch(
     remote: Remote,
     table: Annotated[
         str | None, Option(metavar="NAME", help="Print one table as CSV, such as buses or ties.")
+    ] = None,
+    period: Annotated[
+        int | None, Option(metavar="N", help="Only the rows of this period, counted from 1.")
     ] = None,
     as_json: Json = False,
     out: Out = None,
@@ -120,7 +123,7 @@ def fetch(
     if table and table not in TABLES:
         raise InputError(f"There is no table {table!r}. The tables are {', '.join(TABLES)}.")
     with remote.open() as client:
-        result = _result(client, run)
+        result = _result(client, run, period)
     if out:
         save(result, None, out)
     if table:

@@ -146,9 +146,10 @@ class Client:
                 on_iteration(event)
         return self.result(run)
 
-    def result(self, run: Run | str) -> Result:
-        """The result of a run that has ended."""
-        return self._ask(Result, "GET", f"{_route(run)}/result")
+    def result(self, run: Run | str, *, period: int | None = None) -> Result:
+        """The result of a run that has ended; with `period`, only that period's rows."""
+        query = {} if period is None else {"period": period}
+        return self._ask(Result, "GET", f"{_route(run)}/result", params=query)
 
     def cancel(self, run: Run | str) -> Run:
         """Ask a run to stop. `wait` tells when it has."""

@@ -10,9 +10,11 @@ from tieline_agent.data.store import AgentStore, ResultEntry, VersionEntry
 from tieline_shared.errors.refusals import ConflictError, NotFoundError, StaleVersionError
 from tieline_shared.grid.region import Region
 from tieline_shared.results import RegionResult
+from tieline_shared.results.one_period import check_period, in_period
 from tieline_shared.schema import Output
 from tieline_shared.serving.bodies import BoundedRoute
 from tieline_shared.serving.logs import log
+from tieline_shared.serving.queries import PeriodQuery
 from tieline_shared.serving.responses import json_response
 
 
@@ -89,10 +91,13 @@ def owner_routes(store: AgentStore, *, persistent: bool) -> APIRouter:
         return Results(results=store.results())
 
     @router.get("/results/{run_id}", response_model=RegionResult)
-    def read_result(run_id: str) -> Response:
+    def read_result(run_id: str, period: PeriodQuery = None) -> Response:
         """The region's voltages, dispatch, flows and prices, in either sharing mode."""
         if (result := store.result(run_id)) is None:
             raise NotFoundError(f"The agent has no result of run {run_id}.")
+        if period is not None:
+            check_period(run_id, period, len(result.periods))
+            result = in_period(result, period)
         return json_response(result)
 
     return router

@@ -15,8 +15,10 @@ from tieline_shared.errors.refusals import NotFoundError
 from tieline_shared.options import RunOptions
 from tieline_shared.results import Result
 from tieline_shared.results.csv_tables import TABLES, table_csv
+from tieline_shared.results.overview import Overview
 from tieline_shared.results.runs import Regions, Run, RunPage, RunStatus
 from tieline_shared.serving.bodies import BoundedRoute
+from tieline_shared.serving.queries import PeriodQuery
 from tieline_shared.serving.responses import json_response
 from tieline_shared.wire.encoding import JSON
 
@@ -68,20 +70,27 @@ def operator_routes(
         return json_response(run, 200 if run.ended else 202)
 
     @router.get("/runs/{run_id}/result", response_model=Result)
-    def read_result(run_id: str) -> Response:
+    def read_result(run_id: str, period: PeriodQuery = None) -> Response:
         """The result of a run that has ended, in whatever way; 409 before that."""
-        return Response(store.result_json(run_id), media_type=JSON)
+        return Response(store.result_json(run_id, period), media_type=JSON)
+
+    @router.get("/runs/{run_id}/overview", response_model=Overview)
+    def read_overview(run_id: str) -> Response:
+        """A run over periods as series by region and border, small whatever the grid's size."""
+        return Response(store.overview_json(run_id), media_type=JSON)
 
     @router.get(
         "/runs/{run_id}/result/{table}.csv", response_class=Response, responses=_text("text/csv")
     )
     def read_table(
-        run_id: str, table: Annotated[str, Path(json_schema_extra={"enum": list(TABLES)})]
+        run_id: str,
+        table: Annotated[str, Path(json_schema_extra={"enum": list(TABLES)})],
+        period: PeriodQuery = None,
     ) -> Response:
         """One table of the result as CSV."""
         if table not in TABLES:
             raise NotFoundError(f"There is no table `{table}`. Choose from {', '.join(TABLES)}.")
-        result = Result.model_validate_json(store.result_json(run_id))
+        result = Result.model_validate_json(store.result_json(run_id, period, table))
         headers = {"Content-Disposition": f'attachment; filename="{table}.csv"'}
         return Response(table_csv(result, table), headers=headers, media_type="text/csv")
 

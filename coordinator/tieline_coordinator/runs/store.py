@@ -11,6 +11,7 @@ from typing import Any
 
 from pydantic_core import to_json
 
+from tieline_coordinator.runs.pieces import HEAD, OVERVIEW, joined, pieces_of
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.errors.refusals import (
     ConflictError,
@@ -20,6 +21,7 @@ from tieline_shared.errors.refusals import (
 )
 from tieline_shared.options import RunOptions
 from tieline_shared.results import Iteration, Result
+from tieline_shared.results.one_period import check_period
 from tieline_shared.results.runs import EventData, Notice, Run, RunPage, RunStatus
 from tieline_shared.storage.database import Database
 
@@ -41,6 +43,11 @@ MIGRATIONS = (
     CREATE TABLE members (name TEXT PRIMARY KEY, address TEXT NOT NULL);
     REPLACE INTO members SELECT name, url FROM agents ORDER BY rowid;
     DROP TABLE agents
+    """,
+    """
+    CREATE TABLE pieces (
+        run_id TEXT NOT NULL, name TEXT NOT NULL, period INTEGER NOT NULL, content BLOB NOT NULL,
+        PRIMARY KEY (run_id, period, name))
     """,
 )
 _OPEN = "status IN ('queued', 'running')"
@@ -137,16 +144,40 @@ class RunStore:
         rows = self._db.rows(f"SELECT id FROM runs WHERE {_OPEN} ORDER BY number")
         return [run_id for (run_id,) in rows]
 
-    def result_json(self, run_id: str) -> bytes:
-        """A result as it is stored."""
+    def result_json(
+        self, run_id: str, period: int | None = None, table: str | None = None
+    ) -> bytes:
+        """A result, or one period of it. Given a `table`, a day's others may be left out."""
+        run = self._ended(run_id)
+        if period is not None:
+            check_period(run_id, period, run.periods)
+        if not run.periods or not (period or table):
+            [(stored,)] = self._kept("SELECT result FROM results WHERE run_id = ?", run_id)
+            return bytes(stored)
+        query = """
+            SELECT name, content FROM pieces WHERE run_id = ?1 AND (name = ?2
+                OR period BETWEEN ?3 AND ?4 AND (?5 IS NULL OR name IN (?5, 'periods')))
+            ORDER BY period"""
+        return joined(self._kept(query, run_id, HEAD, period or 1, period or run.periods, table))
+
+    def overview_json(self, run_id: str) -> bytes:
+        """The `Overview` of a run over periods."""
+        if not self._ended(run_id).periods:
+            raise NotFoundError(f"Run {run_id} has no periods, and so no overview of them.")
+        query = "SELECT name, content FROM pieces WHERE run_id = ? AND period = 0 AND name = ?"
+        return joined(self._kept(query, run_id, OVERVIEW))
+
+    def _ended(self, run_id: str) -> Run:
         run = self.run(run_id)
         if not run.ended:
             raise ConflictError(f"Run {run_id} is {run.status} and has no result yet.")
-        if (
-            stored := self._db.value("SELECT result FROM results WHERE run_id = ?", run_id)
-        ) is None:
+        return run
+
+    def _kept(self, query: str, run_id: str, *values: object) -> list[Any]:
+        """Rows of a result, whose run may have been deleted since it was looked up."""
+        if not (rows := self._db.rows(query, run_id, *values)):
             raise NotFoundError(f"There is no run {run_id}.")
-        return bytes(stored)
+        return rows
 
     def events(self, run_id: str, after: int) -> list[tuple[int, str, str]]:
         """The id, kind and data of the next events."""
@@ -234,10 +265,13 @@ class RunStore:
         stored = to_json(result)
         shown = {"status", "message", "error", "method", "iterations", "objective"}
         urgent = result.status == "cancelled"
-        with self._changing(run_id, durable=True, urgent=urgent, size=len(stored)) as db:
-            fields = result.model_dump(include=shown)
+        pieces = [(run_id, *piece) for piece in pieces_of(result)] if result.periods else []
+        size = len(stored) + sum(len(content) for *_, content in pieces)
+        with self._changing(run_id, durable=True, urgent=urgent, size=size) as db:
+            fields = result.model_dump(include=shown) | {"periods": len(result.periods) or None}
             run = self._update(db, run_id, finished_at=datetime.now(UTC), **fields)
             db.execute("INSERT INTO results VALUES (?, ?)", (run_id, stored))
+            db.executemany("INSERT INTO pieces VALUES (?, ?, ?, ?)", pieces)
             _add_event(db, run_id, "status", run)
         return run
 
@@ -246,8 +280,9 @@ class RunStore:
         with self._changing(run_id, durable=True, urgent=True) as db:
             if not self.run(run_id).ended:
                 raise ConflictError(f"Run {run_id} has not ended. Cancel it first.")
-            for table, column in (("runs", "id"), ("events", "run_id"), ("results", "run_id")):
-                db.execute(f"DELETE FROM {table} WHERE {column} = ?", (run_id,))
+            db.execute("DELETE FROM runs WHERE id = ?", (run_id,))
+            for table in ("events", "results", "pieces"):
+                db.execute(f"DELETE FROM {table} WHERE run_id = ?", (run_id,))
         self._db.shrink()
 
     def addresses(self) -> dict[str, str]:

@@ -28,19 +28,20 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "�
 
 def table_csv(result: results.Tables, table: str) -> str:
     """One of `TABLES` under a header of field names, with what identifies a row first."""
-    fields = _ROWS[table].model_fields
+    fields, rows = _ROWS[table].model_fields, getattr(result, table, ())
     columns = list(dict.fromkeys([*(name for name in _LEADING if name in fields), *fields]))
     if table not in ("buses", "storage") and "id" in columns:  # programs may count their columns
         columns.append(columns.pop(0))
     if "period" in columns:
-        columns = [
-            name for name in columns if name != "period" and (result.periods or name != "mu_ramp")
-        ]
-        columns[:0] = ["period"] * (bool(result.periods) or table in ("periods", "storage"))
+        columns.remove("period")
+        if result.periods or table in ("periods", "storage"):
+            columns.insert(0, "period")
+            rows = sorted(rows, key=lambda row: row.period)
+    if table == "generators" and not result.periods and all(g.mu_ramp is None for g in rows):
+        columns.remove("mu_ramp")
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(columns)
-    rows = getattr(result, table, ())
     writer.writerows([_cell(getattr(row, column)) for column in columns] for row in rows)
     return text.getvalue()
 

@@ -27,7 +27,9 @@ class Run(Output):
     """The method that ran last, once the run has ended."""
     iterations: int = 0
     objective: float | None = None
-    """Cost per hour or losses in MW, once the run has ended."""
+    """Cost per hour or losses in MW, or their total over `periods`, once the run has ended."""
+    periods: int | None = Field(None, exclude_if=lambda count: count is None)
+    """How many its result has. Left out for a snapshot."""
     created_at: datetime
     started_at: datetime | None = None
     finished_at: datetime | None = None

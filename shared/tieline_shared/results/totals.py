@@ -1,7 +1,7 @@
 """A result's figures across regions and periods."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol, TypeVar
 
 
@@ -11,6 +11,8 @@ class _InPeriod(Protocol):
 
 
 Row = TypeVar("Row", bound=_InPeriod)
+Item = TypeVar("Item")
+Key = TypeVar("Key")
 
 
 def total_of(values: Sequence[float | None]) -> float | None:
@@ -24,9 +26,14 @@ def mean_over(hours: Sequence[float], values: Sequence[float | None]) -> float |
     return total_of([value and value * length / span for length, value in pairs])
 
 
+def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> defaultdict[Key, list[Item]]:
+    """The items that share each key, in their order."""
+    groups: defaultdict[Key, list[Item]] = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return groups
+
+
 def by_period(rows: Iterable[Row]) -> defaultdict[int, list[Row]]:
     """A table's rows in each period. Those of a snapshot are in period 1."""
-    groups: defaultdict[int, list[Row]] = defaultdict(list)
-    for row in rows:
-        groups[row.period or 1].append(row)
-    return groups
+    return grouped(rows, lambda row: row.period or 1)

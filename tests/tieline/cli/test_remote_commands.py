@@ -30,6 +30,8 @@ def test_submit_watch_fetch_and_list(remote, tmp_path):
     assert f"Cost: {PLAIN_COST:,.2f}" in watched.out
     buses = list(csv.DictReader(remote("fetch", run, "--table", "buses").out.splitlines()))
     assert [bus["id"] for bus in buses] == list("12345678")
+    unknown = remote("fetch", run, "--period", 2)
+    assert (unknown.code, "has no period 2" in unknown.err) == (2, True)
     cold = json.loads(remote("fetch", run, "--json", "--out", tmp_path).out)
     assert json.loads((tmp_path / "result.json").read_text()) == cold
     warm = json.loads(remote("submit", "--warm-start", run, "--watch", "--json").out)
