@@ -1,20 +1,29 @@
 """Tables on the terminal, and a result as an operator reads it."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import compress, groupby
+from math import ceil
+from operator import attrgetter
 
 from rich.console import Console
 from rich.padding import Padding
 from rich.table import Table
 
 from tieline.cli.streams import amount, printable
-from tieline_shared.results import Result, TieResult
+from tieline_shared.results import BindingLimit, Result
+from tieline_shared.results.overview import borders_of, energy_mwh, hours_of
+from tieline_shared.results.totals import by_period, grouped, total_of
 
 MAX_ROWS = 12
 """Longer tables show their most important rows; `--json` and `--out` have all."""
+MAX_PERIOD_ROWS = 25
+"""The longest day of hours. More periods are summed, several to a row."""
 
 _STATUS_STYLES = {"optimal": "bold green", "cancelled": "bold yellow"}
 _QUANTITIES = {"vm": "voltage", "p": "P", "q": "Q", "s": "flow"}
+_LIMIT_ORDER = ("s", "angle", "vm", "ramp", "energy", "charge", "discharge", "p", "capability", "q")
+"""Multipliers have different units, so they rank only within a kind; the network comes first."""
+_NAMED_SPANS = 4
 _PIPE_WIDTH = 120
 
 
@@ -34,17 +43,21 @@ def print_table(
     *,
     limit: int | None = MAX_ROWS,
 ) -> None:
-    """Print the first `limit` rows, if any. A column named `>NAME` is aligned to the right."""
+    """Print the first `limit` rows, if any, without the columns that are empty in all.
+
+    A column named `>NAME` is aligned to the right.
+    """
     if not rows:
         return
+    filled = [any(cells) for cells in zip(*rows, strict=True)]
     table = Table(box=None, pad_edge=False, header_style="dim")
-    for column in columns:
+    for column in compress(columns, filled):
         numeric = column.startswith(">")
         table.add_column(
             column.lstrip(">"), justify="right" if numeric else "left", overflow="fold"
         )
     for row in rows[:limit]:
-        table.add_row(*map(printable, row))
+        table.add_row(*map(printable, compress(row, filled)))
     out.out(f"\n{title}", style="bold")
     out.print(Padding.indent(table, 2))
     if len(rows) > table.row_count:
@@ -61,7 +74,10 @@ def print_result(out: Console, result: Result) -> None:
         out.out(_effort(result), style="dim")
     if result.status == "optimal":
         _print_objective(out, result)
+        _print_periods(out, result)
+        _print_regions(out, result)
         _print_exchange(out, result)
+        _print_storage(out, result)
         _print_limits(out, result)
         _print_prices(out, result)
     elif result.status == "infeasible":
@@ -80,74 +96,171 @@ def _effort(result: Result) -> str:
     return text
 
 
+def _spans(periods: Iterable[int | None]) -> str:
+    """Such as `3, 7-9`."""
+    numbers = enumerate(sorted(set(filter(None, periods))))
+    runs = [[n for _, n in run] for _, run in groupby(numbers, lambda pair: pair[1] - pair[0])]
+    spans = [f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs]
+    return ", ".join(spans[:_NAMED_SPANS]) + (", ..." if spans[_NAMED_SPANS:] else "")
+
+
+def _over_periods(title: str, result: Result) -> str:
+    """What a table sums over: a result may have been fetched for one period."""
+    if not result.periods:
+        return title
+    noun = "periods" if result.periods[1:] else "period"
+    return f"{title} in {noun} {_spans(period.period for period in result.periods)}"
+
+
+def _objective_column(result: Result) -> str:
+    if result.objective_kind == "cost":
+        return ">cost" if result.periods else ">cost per hour"
+    return ">losses MWh" if result.periods else ">losses MW"
+
+
 def _print_objective(out: Console, result: Result) -> None:
-    name, unit = ("Cost", "per hour") if result.objective_kind == "cost" else ("Losses", "MW")
+    cost = result.objective_kind == "cost"
+    if result.periods:
+        name, unit = ("Total cost", "") if cost else ("Total losses", "MWh ")
+        unit += "over all periods"
+    else:
+        name, unit = ("Cost", "per hour") if cost else ("Losses", "MW")
     out.out(f"\n{name}: {amount(result.objective)} {unit}", style="bold")
-    if result.objective_kind == "cost" and result.losses_mw is not None:
-        out.out(f"Losses: {amount(result.losses_mw)} MW")
-    if len(result.regions) > 1:
-        rows = [
-            (r.name, amount(r.cost), amount(r.net_export_mw), amount(r.net_export_mvar))
-            for r in result.regions
-        ]
-        columns = ("region", f">{name.lower()} {unit}", ">net export MW", ">MVAr")
-        print_table(out, "Regions", columns, rows)
+    if result.relaxed_objective is not None:
+        bound = amount(result.relaxed_objective)
+        out.out(f"Lower bound: {bound}, if storage could charge and discharge at once")
+    if cost and result.losses_mw is not None:
+        out.out(f"Losses: {amount(result.losses_mw)} MW{' on average' if result.periods else ''}")
+
+
+def _print_periods(out: Console, result: Result) -> None:
+    prices = grouped(_prices(result), lambda price: price[1])
+    storage, rows = by_period(result.storage), []
+    step = ceil(len(result.periods) / MAX_PERIOD_ROWS) or 1
+    for first in range(0, len(result.periods), step):
+        periods = result.periods[first : first + step]
+        seen = [price for period in periods for price, *_ in prices[period.period]]
+        stores = storage[periods[-1].period]
+        rows.append(
+            (
+                _spans(period.period for period in periods),
+                periods[0].time or "",
+                f"{sum(period.hours for period in periods):g}",
+                amount(total_of([period.cost for period in periods])),
+                amount(min(seen)) if seen else "",
+                amount(max(seen)) if seen else "",
+                amount(sum(unit.energy_mwh for unit in stores)) if stores else "",
+            )
+        )
+    columns = ("period", "time", ">hours", _objective_column(result), ">price from", ">to")
+    print_table(out, "Periods", (*columns, ">stored MWh"), rows, limit=None)
+
+
+def _print_regions(out: Console, result: Result) -> None:
+    hours, rows = hours_of(result), []
+    for name, own in grouped(result.regions, lambda region: region.name).items():
+        exports = (
+            energy_mwh(hours, (region.net_export_mw or 0.0 for region in own)),
+            energy_mwh(hours, (region.net_export_mvar or 0.0 for region in own)),
+        )
+        rows.append((name, *map(amount, (total_of([region.cost for region in own]), *exports))))
+    if len(rows) > 1:
+        h = "h" if result.periods else ""
+        columns = ("region", _objective_column(result), f">net export MW{h}", f">MVAr{h}")
+        print_table(out, _over_periods("Regions", result), columns, rows)
 
 
 def _print_exchange(out: Console, result: Result) -> None:
-    borders: dict[frozenset[str], list[TieResult]] = defaultdict(list)
-    for tie in result.ties:
-        if tie.in_service:
-            borders[frozenset((tie.from_region, tie.to_region))].append(tie)
-    flows = []
-    for border, ties in borders.items():
-        sender = max(sorted(border), key=lambda region: _sent_mw(region, ties))
-        receiver = min(border - {sender}, default=sender)
-        flows.append((_sent_mw(sender, ties), sender, receiver, ties))
     rows = []
-    for sent, sender, receiver, ties in sorted(flows, key=lambda flow: -flow[0]):
-        loading = max(tie.loading_percent for tie in ties)
-        percent = f"{loading:.0f}%" if loading else "-"
-        rows.append((sender, receiver, amount(sent), str(len(ties)), percent))
-    columns = ("from", "to", ">MW at midpoint", ">ties", ">highest loading")
-    print_table(out, "Exchange between regions", columns, rows)
+    for border in borders_of(result):
+        loading = max(border.loading_percent)
+        peaks = zip(border.p_mw, result.periods, strict=False)
+        peak = max(peaks, key=lambda pair: abs(pair[0]), default=None)
+        rows.append(
+            (
+                border.from_region,
+                border.to_region,
+                amount(energy_mwh(hours_of(result), border.p_mw)),
+                *((amount(peak[0]), str(peak[1].period)) if peak else ("", "")),
+                str(border.ties),
+                f"{loading:.0f}%" if loading else "-",
+            )
+        )
+    sent = ">net MWh" if result.periods else ">MW at midpoint"
+    columns = ("from", "to", sent, ">peak MW", ">in period", ">ties", ">highest loading")
+    print_table(out, _over_periods("Exchange between regions", result), columns, rows)
 
 
-def _sent_mw(region: str, ties: Iterable[TieResult]) -> float:
-    """At the midpoints, where what one side sends is what the other gets."""
-    return sum((t.p_from_mw - t.p_to_mw) / (2 if t.from_region == region else -2) for t in ties)
+def _print_storage(out: Console, result: Result) -> None:
+    hours, units = hours_of(result), []
+    for (region, row, bus), own in grouped(
+        result.storage, lambda unit: (unit.region, unit.row, unit.bus)
+    ).items():
+        figures = (
+            energy_mwh(hours, (unit.charge_mw for unit in own)),
+            energy_mwh(hours, (unit.discharge_mw for unit in own)),
+            max(unit.energy_mwh for unit in own),
+            own[-1].energy_mwh,
+        )
+        units.append((figures, region, f"storage {row} (bus {bus})"))
+    units.sort(key=lambda unit: -sum(unit[0][:2]))
+    rows = [(*place, *map(amount, figures)) for figures, *place in units]
+    columns = ("region", "unit", ">charged MWh", ">discharged", ">fullest", ">at the end")
+    print_table(out, _over_periods("Storage", result), columns, rows)
 
 
 def _print_limits(out: Console, result: Result) -> None:
-    # Multipliers have different units, so they rank only within a kind; the network comes first.
-    order = ("s", "angle", "vm", "p", "capability", "q")
-    limits = sorted(result.binding_limits, key=lambda b: (order.index(b.quantity), -b.multiplier))
-    rows = [
-        (
-            limit.region,
-            limit.element,
-            f"{limit.side} {_QUANTITIES.get(limit.quantity, limit.quantity)}",
-            f"{limit.limit:zg} {limit.unit}",
-            amount(limit.multiplier),
+    hours = {period.period: period.hours for period in result.periods}
+
+    def saving(limit: BindingLimit) -> float:
+        hourly = result.status == "optimal" and limit.quantity != "energy"
+        return limit.multiplier * (hours.get(limit.period or 1, 1.0) if hourly else 1.0)
+
+    same = attrgetter("region", "element", "quantity", "side")
+    limits = result.binding_limits
+    folded = grouped(limits, same).values() if result.periods else [[limit] for limit in limits]
+    rows = []
+    for own in sorted(
+        folded, key=lambda own: (_LIMIT_ORDER.index(own[0].quantity), -sum(map(saving, own)))
+    ):
+        limit, levels = own[0], [limit.limit for limit in own]
+        ends = dict.fromkeys(f"{level:zg}" for level in (min(levels), max(levels)))
+        rows.append(
+            (
+                limit.region,
+                limit.element,
+                f"{limit.side} {_QUANTITIES.get(limit.quantity, limit.quantity)}",
+                f"{' to '.join(ends)} {limit.unit}",
+                amount(sum(map(saving, own))),
+                _spans(limit.period for limit in own),
+            )
         )
-        for limit in limits
-    ]
-    columns = ("region", "element", "limit", ">at", ">multiplier")
+    worth = ">multiplier in all" if result.periods else ">multiplier"
+    columns = ("region", "element", "limit", ">at", worth, "periods")
     print_table(out, "Binding limits", columns, rows)
-    private = sum(region.share == "boundary" for region in result.regions)
+    shares = list({region.name: region.share for region in result.regions}.values())
+    private = shares.count("boundary")
     if not rows and result.status == "optimal":
         out.out(f"\nBinding limits: none{' on the ties' if private else ''}", style="bold")
     if private:
-        note = f"Limits inside {private} of {len(result.regions)} regions stay with their owners."
+        note = f"Limits inside {private} of {len(shares)} regions stay with their owners."
         out.out(f"  {note}", style="dim")
 
 
-def _print_prices(out: Console, result: Result) -> None:
-    prices = [(bus.lam_p, f"bus {bus.id} in {bus.region}") for bus in result.buses if bus.vm_pu]
+def _prices(result: Result) -> list[tuple[float, int | None, str]]:
+    """Each with its period and its place."""
+    prices = [(b.lam_p, b.period, f"bus {b.id} in {b.region}") for b in result.buses if b.vm_pu]
     if not prices or any(region.share == "boundary" for region in result.regions):
-        prices += [(tie.lam_p, f"tie {tie.name}") for tie in result.ties if tie.in_service]
-    if prices:
-        (low, cheapest), (high, dearest) = min(prices), max(prices)
+        prices += [(t.lam_p, t.period, f"tie {t.name}") for t in result.ties if t.in_service]
+    return prices
+
+
+def _print_prices(out: Console, result: Result) -> None:
+    if prices := _prices(result):
+        (low, cheapest), (high, dearest) = (
+            (price, f"{place} in period {period}" if period else place)
+            for price, period, place in (min(prices), max(prices))
+        )
         name = "Prices" if result.objective_kind == "cost" else "Marginal losses"
         unit = "per MWh" if result.objective_kind == "cost" else "MW per MW"
         out.out(f"\n{name}: {amount(low)} to {amount(high)} {unit}", style="bold")
@@ -155,8 +268,17 @@ def _print_prices(out: Console, result: Result) -> None:
 
 
 def _print_violations(out: Console, result: Result) -> None:
+    times = {period.period: period.time or "" for period in result.periods}
     rows = [
-        (v.region, v.element, v.kind, f"{amount(v.amount)} {v.unit}")
+        (
+            str(v.period or ""),
+            times.get(v.period or 0, ""),
+            v.region,
+            v.element,
+            v.kind,
+            f"{amount(v.amount)} {v.unit}",
+        )
         for v in sorted(result.violations, key=lambda v: -abs(v.amount))
     ]
-    print_table(out, "Violations", ("region", "element", "kind", ">amount"), rows)
+    columns = ("period", "time", "region", "element", "kind", ">amount")
+    print_table(out, "Violations", columns, rows)

@@ -5,7 +5,15 @@ import pytest
 from tieline import Result
 from tieline.cli.streams import amount
 from tieline.cli.terminal import MAX_ROWS, console, print_result
-from tieline_shared.results import BindingLimit, BusResult, RegionSummary, TieResult
+from tieline_shared.results import (
+    BindingLimit,
+    BusResult,
+    PeriodResult,
+    RegionSummary,
+    StorageResult,
+    TieResult,
+    Violation,
+)
 
 
 @pytest.fixture
@@ -65,3 +73,50 @@ def test_names_stay_text(summary):
 )
 def test_amounts(value, text):
     assert amount(value) == text
+
+
+def day(*hours):
+    return [
+        PeriodResult(period=number, time=f"t{number}", hours=length, cost=10 * length)
+        for number, length in enumerate(hours, 1)
+    ]
+
+
+def test_a_days_exchange_is_energy_with_its_peak(summary):
+    flows = [(1, 10, 30.0), (2, -40, 90.0), (3, 5, 20.0)]
+    ties = [tie("a", "b", mw, -mw, period=period, lam_p=price) for period, mw, price in flows]
+    text = summary(periods=day(3, 0.25, 2), ties=ties, objective=52.5, relaxed_objective=50)
+    assert "Total cost: 52.50 over all periods Lower bound: 50.00" in text
+    assert "2 t2 0.25 2.50 90.00 90.00" in text
+    assert "a b 30.00 -40.00 2 1" in text
+    assert "lowest at tie t in period 3, highest at tie t in period 2" in text
+    assert "per hour" not in text
+
+
+def test_a_days_limits_and_storage_are_folded(summary):
+    common = {"region": "a", "side": "max", "limit": 9, "unit": "MW", "multiplier": 2}
+    limits = [
+        BindingLimit(element="unit", quantity=quantity, period=period, **common)
+        for quantity in ("ramp", "energy", "charge", "discharge")
+        for period in (4, 1, 2)
+    ]
+    unit = {"id": "s", "row": 1, "region": "a", "bus": 7}
+    storage = [
+        StorageResult(period=at, charge_mw=into, discharge_mw=out, energy_mwh=level, **unit)
+        for at, (into, out, level) in enumerate([(2, 0, 6), (2, 0, 7), (0, 0, 7), (0, 4, 3)], 1)
+    ]
+    text = summary(periods=day(3, 0.5, 1, 1), binding_limits=limits, storage=storage)
+    assert "max ramp 9 MW 9.00 1-2, 4 a unit max energy 9 MW 6.00 1-2, 4" in text
+    assert "storage 1 (bus 7) 7.00 4.00 7.00 3.00" in text
+
+
+def test_many_periods_share_rows(summary):
+    text = summary(periods=day(*[0.25] * 96))
+    assert "1-4 t1 1 10.00 5-8 t5" in text
+    assert "93-96 t93 1 10.00" in text
+
+
+def test_a_days_violations_name_their_period(summary):
+    late = Violation(region="a", element="unit", kind="ramp", amount=3, unit="MW", period=2)
+    text = summary(status="infeasible", periods=day(1, 1), violations=[late])
+    assert "2 t2 a unit ramp 3.00 MW" in text
