@@ -21,7 +21,7 @@ _SOLVED_MARK = "Solved by Tieline"
 
 
 def write_outputs(result: Result, study: Study | None, out_dir: str | Path) -> list[Path]:
-    """Write result.json, a CSV file per table and, for an optimum of `study`, solved.m.
+    """Write result.json, a CSV file per table and, for a snapshot's optimum, solved.m.
 
     A file that the study was read from is kept: its namesake gets `_out` added.
     """
@@ -90,6 +90,8 @@ def _solved_case(result: Result, study: Study, stem: str) -> str:
         )
         entries = {t: sorted(getattr(result, t), key=lambda e: e.row) for t in GRID_TABLES}
     solved = solved_matrices(case, entries)
+    if result.storage:
+        lines.append("Storage draws ps and qs, as in PowerModels. MATPOWER needs them in PD, QD.")
     if shift := number_from_one(solved):
         lines.append(f"Bus numbers are raised by {shift}, since MATPOWER's start at 1.")
     return case_text(solved, stem, "\n".join(lines))

@@ -6,10 +6,15 @@ import numpy as np
 import pytest
 
 from testkit.cases import CASES, PLAIN, saved
+from testkit.days import STUDIES
+from testkit.small_day import DAY_CASE, HOURS, solved_day
 from tieline import solve
 from tieline.formats import load_case
 from tieline.formats.matpower.columns import Matrices
 from tieline.formats.matpower.matlab import case_fields
+from tieline.study.outputs import write_outputs
+from tieline.study.sources import load_study
+from tieline_shared.grid.region_files import write_region
 from tieline_shared.results import Result
 
 
@@ -34,28 +39,49 @@ def test_json_and_tables_hold_the_result(tmp_path):
     assert min(flows) < 0
 
 
-@pytest.mark.parametrize("source", [CASES / "dc_line.m", CASES / "status.m", "tso-dso"], ids=str)
+def regions_with_storage(folder):
+    for region in load_study(STUDIES / "valley_converters.m").regions:
+        write_region(region, folder / f"{region.name}.json")
+    return folder
+
+
+@pytest.mark.parametrize(
+    "source",
+    [CASES / "dc_line.m", CASES / "status.m", "tso-dso", STUDIES / "valley_converters.m", None],
+    ids=str,
+)
 def test_the_solved_case_balances_and_solves_to_the_same(tmp_path, source):
+    source = source or regions_with_storage(tmp_path / "regions")
     result = solve(source, method="condensed", in_process=True, out=tmp_path)
     case = solved(tmp_path)
     assert [case.tables[name].shape[1] for name in ("bus", "gen", "branch")] == [17, 25, 21]
     row = {bus: index for index, bus in enumerate(case.column("bus", "BUS_I"))}
     squares = case.column("bus", "VM") ** 2
-    for own, shunt, sign, (made, start, end) in (
-        ("PD", "GS", 1, ("PG", "PF", "PT")),
-        ("QD", "BS", -1, ("QG", "QF", "QT")),
+    for own, shunt, sign, (made, start, end, drawn) in (
+        ("PD", "GS", 1, ("PG", "PF", "PT", "ps")),
+        ("QD", "BS", -1, ("QG", "QF", "QT", "qs")),
     ):
         mismatch = case.column("bus", own) + sign * case.column("bus", shunt) * squares
         terms = [("gen", "GEN_BUS", made, -1), ("branch", "F_BUS", start, 1)]
         terms += [("branch", "T_BUS", end, 1)]
         if "dcline" in case.tables:
             terms += [("dcline", "F_BUS", start, sign), ("dcline", "T_BUS", end, -1)]
+        if result.storage:
+            terms += [("storage", "storage_bus", drawn, 1)]
         for table, bus, column, factor in terms:
             at = [row[number] for number in case.column(table, bus)]
             np.add.at(mismatch, at, factor * case.column(table, column))
         assert abs(mismatch[case.column("bus", "BUS_TYPE") != 4]).max() < 1e-2
     again = solve(tmp_path / "solved.m", method="central")
     assert again.objective == pytest.approx(result.objective, rel=1e-5)
+
+
+def test_a_day_has_tables_by_period_and_no_solved_case(tmp_path):
+    solve(CASES / "plain.m", method="central", out=tmp_path)
+    write_outputs(solved_day(), load_study(DAY_CASE), tmp_path)
+    assert [float(row["hours"]) for row in rows(tmp_path / "periods.csv")] == list(HOURS)
+    assert [row["period"] for row in rows(tmp_path / "storage.csv")] == list("11223344")
+    assert not (tmp_path / "solved.m").exists()
 
 
 def test_the_solved_case_keeps_the_input(tmp_path):

@@ -18,8 +18,17 @@ from tieline.formats.matpower.columns import (
     Matrix,
     padded,
 )
-from tieline.formats.matpower.to_grid import power_factor
-from tieline_shared.grid.region import Branch, Bus, Cost, DcLine, Generator, PiecewiseCost, Region
+from tieline.formats.matpower.to_grid import STORAGE_COLUMNS, power_factor
+from tieline_shared.grid.region import (
+    Branch,
+    Bus,
+    Cost,
+    DcLine,
+    Generator,
+    PiecewiseCost,
+    Region,
+    Storage,
+)
 
 _Row = Mapping[str, float | None]
 _NOT_A_LOAD_MW = -1e-9
@@ -39,6 +48,7 @@ def grid_matrices(grid: Region, **facts: Mapping[int, float]) -> Matrices:
         "gencost": _costs(costs),
         "dcline": _matrix("dcline", map(_dc_line, grid.dc_lines)),
         "dclinecost": _costs([line.cost_p for line in grid.dc_lines]),
+        "storage": _matrix("storage", map(_storage, grid.storage)),
     }
     names = [bus.name or "" for bus in grid.buses]
     case = Matrices(grid.base_mva, tables, {"bus_name": names} if any(names) else {})
@@ -48,9 +58,9 @@ def grid_matrices(grid: Region, **facts: Mapping[int, float]) -> Matrices:
 
 
 def _matrix(table: str, rows: Iterable[_Row]) -> Matrix:
-    names = COLUMNS[table][: INPUT_WIDTH[table]]
+    names = COLUMNS[table][: INPUT_WIDTH.get(table)]
     matrix = np.array([[row.get(name, 0) for name in names] for row in rows], dtype=float)
-    no_limit = [-np.inf if "MIN" in name else np.inf for name in names]
+    no_limit = [-np.inf if "MIN" in name.upper() else np.inf for name in names]
     matrix = matrix.reshape(-1, len(names))
     return np.where(np.isnan(matrix), no_limit, matrix)
 
@@ -80,6 +90,7 @@ def _generator(unit: Generator, base_mva: float) -> _Row:
         "GEN_STATUS": unit.in_service,
         "PMAX": _max_p_mw(unit),
         "PMIN": unit.min_p_mw,
+        "RAMP_30": (unit.max_ramp_mw_per_hour or 0) / 2,
     }
     sloped = [limit for limit in unit.capability if limit.q_weight]
     if sloped:
@@ -153,6 +164,11 @@ def _dc_line(line: DcLine) -> _Row:
         "LOSS0": line.loss_mw,
         "LOSS1": line.loss_per_mw,
     }
+
+
+def _storage(unit: Storage) -> _Row:
+    row = {column: getattr(unit, field) for field, column in STORAGE_COLUMNS.items()}
+    return row | {"status": unit.in_service}
 
 
 def _costs(costs: Sequence[Cost | None]) -> Matrix:

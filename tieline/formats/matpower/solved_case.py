@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tieline.formats.matpower.columns import COLUMNS, INPUT_WIDTH, NONE, Matrices, widened
+from tieline.formats.matpower.columns import COLUMNS, NONE, Matrices, widened
 
 _RESULTS = {
     "bus": (
@@ -30,13 +30,14 @@ _RESULTS = {
         {"PF": "p_from_mw", "QF": "q_from_mvar", "PT": "p_to_mw", "QT": "q_to_mvar"}
         | {"MU_PMIN": "mu_p_min", "MU_PMAX": "mu_p_max"},
     ),
+    "storage": ("storage", {"ps": "p_mw", "qs": "q_mvar"}),
 }
-_BUS_COLUMNS = ("BUS_I", "GEN_BUS", "F_BUS", "T_BUS")
+_BUS_COLUMNS = ("BUS_I", "GEN_BUS", "F_BUS", "T_BUS", "storage_bus")
 
 
 def solved_matrices(case: Matrices, entries: Mapping[str, Sequence[Any]]) -> Matrices:
     """The case with results, from one entry per row for each table of a `Result`."""
-    wide = {table: widened(case.tables[table], len(COLUMNS[table])) for table in INPUT_WIDTH}
+    wide = {table: widened(case.tables[table], len(COLUMNS[table])) for table in _RESULTS}
     solved = replace(case, tables=case.tables | wide)
     for table, (source, fields) in _RESULTS.items():
         for name, field in fields.items():
@@ -60,7 +61,7 @@ def solved_matrices(case: Matrices, entries: Mapping[str, Sequence[Any]]) -> Mat
 def number_from_one(case: Matrices) -> int:
     """Raise the bus numbers in place until MATPOWER accepts them, and return by how much."""
     shift = max(0, 1 - int(np.min(case.column("bus", "BUS_I"))))
-    for table in INPUT_WIDTH:
+    for table in _RESULTS:
         for name in set(_BUS_COLUMNS) & set(COLUMNS[table]):
             case.column(table, name)[:] += shift
     return shift

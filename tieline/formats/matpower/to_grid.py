@@ -26,7 +26,7 @@ NO_RATING_MVA = 1e10
 
 _Row = dict[str, Any]
 
-_STORAGE = {
+STORAGE_COLUMNS = {
     "bus": "storage_bus",
     "energy_mwh": "energy",
     "max_energy_mwh": "energy_rating",
@@ -60,7 +60,7 @@ _SOURCES = {
         | {"rate_mva": "RATE_A", "min_angle_degree": "ANGMIN", "shift_degree": "SHIFT"}
         | {"r_pu": "BR_R", "b_pu": "BR_B"},
     ),
-    "storage": ("storage", _STORAGE | {"min_energy_mwh": "energy_rating"}),
+    "storage": ("storage", STORAGE_COLUMNS | {"min_energy_mwh": "energy_rating"}),
     "dc_lines": (
         "dcline",
         {"from_bus": "F_BUS", "to_bus": "T_BUS", "min_p_mw": "PMIN", "loss_per_mw": "LOSS1"}
@@ -257,9 +257,9 @@ class _Reader:
 
     def storage(self) -> Iterator[_Row]:
         for row, (status, *values) in self.rows(
-            "storage", " ".join(["status", *_STORAGE.values()])
+            "storage", " ".join(["status", *STORAGE_COLUMNS.values()])
         ):
-            fields = dict(zip(_STORAGE, map(_limit, values), strict=True))
+            fields = dict(zip(STORAGE_COLUMNS, map(_limit, values), strict=True))
             yield {"row": row, "in_service": status > 0} | fields
 
     def cost_rows(self, table: str, *counts: int) -> list[list[float]]:
