@@ -5,7 +5,7 @@ from pathlib import Path
 from tieline_shared.errors import InputError
 
 PAPER_CASES = ("case5", "case30", "case57", "case118", "case300")
-BUNDLED = (*PAPER_CASES, "tso-dso")
+BUNDLED = (*PAPER_CASES, "tso-dso", "tso-dso-day")
 
 _PACKAGE = Path(__file__).resolve().parent
 CASES = _PACKAGE / "cases" if (_PACKAGE / "cases").is_dir() else _PACKAGE.parent / "cases"

@@ -47,7 +47,7 @@ class Source:
         Argument(
             metavar="CASE",
             help="A case file, a folder of region files, or a bundled name: case5, case30, "
-            "case57, case118, case300, tso-dso.",
+            "case57, case118, case300, tso-dso, tso-dso-day.",
         ),
     ]
     partition: Annotated[
