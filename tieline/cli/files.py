@@ -1,7 +1,7 @@
 """The commands that check and make files: `check`, `split` and `extract`."""
 
 import json
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -79,7 +79,7 @@ def split(
     study = _load(source, objective)
     summary = size_of(study, study.checked_periods(options))
     paths = write_deployment(
-        study.regions, out, share=share, objective=objective, image=image, kubernetes=kubernetes
+        study.regions, out, share=share, first_run=options, image=image, kubernetes=kubernetes
     )
     print(printable(summary))
     for path in paths:
@@ -104,9 +104,7 @@ def extract(
     own = load_case(case)
     notes: tuple[str, ...] = ()
     if profiles is not None:
-        own, notes, _ = case_with_profile(
-            replace(own, grid=own.grid.model_copy(update={"name": name})), profiles
-        )
+        own, notes, _ = case_with_profile(own, profiles)
     for remark in own.notes + notes:
         note(remark)
     write_region(region_from_case(own, ties, name), out)

@@ -171,7 +171,7 @@ def list_(
 
 
 def regions(remote: Remote, as_json: Json = False) -> None:
-    """Show the agents and their health. Exits with 4 if one is out of reach."""
+    """Show the agents, their health and their periods. Exits with 4 if one is out of reach."""
     from tieline.cli.terminal import console, print_table
 
     with remote.open() as client:
@@ -192,6 +192,14 @@ def regions(remote: Remote, as_json: Json = False) -> None:
         ]
         columns = ("region", "agent", "share", ">data version", ">ties", "state")
         print_table(console(), "Regions", columns, rows, limit=None)
+        if any(region.periods for region in found.regions):
+            extents = [
+                (r.name or "-", str(r.periods), r.first_time or "-", r.last_time or "-")
+                for r in found.regions
+                if r.healthy
+            ]
+            titles = ("region", ">periods", "first", "last")
+            print_table(console(), "Profiles", titles, extents, limit=None)
     if found.faults:
         raise InputError("\n  ".join(["The ties do not match:", *found.faults]))
     if not all(region.healthy for region in found.regions):

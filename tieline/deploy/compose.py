@@ -95,9 +95,9 @@ def _coordinator(stack: Stack) -> dict[str, Any]:
 
 
 def _first_run(stack: Stack) -> dict[str, Any]:
-    url = f"http://coordinator:{PORT}"
+    command = stack.submit_command(f"http://coordinator:{PORT}")
     return {
-        "command": ["submit", "--watch", f"--url={url}", f"--objective={stack.objective}"],
+        "command": [argument.replace("$", "$$") for argument in command],
         **_on_the_operators_side(stack),
         "volumes": [f"coordinator_data:{DATA}:ro"],
         "networks": ["operators"],

@@ -10,8 +10,9 @@ from typing import Any
 import yaml
 
 from tieline_shared import __version__
+from tieline_shared.grid.profile_checks import MAX_BUS_PERIODS
 from tieline_shared.grid.region import Region
-from tieline_shared.options import Objective, Share
+from tieline_shared.options import RunOptions, Share
 
 STAMP = "Written by `tieline split`."
 IMAGE = f"tieline:{__version__}"
@@ -26,6 +27,8 @@ BASE_MEMORY_BYTES = 768 * 2**20
 """An idle service takes 110 MB; the rest leaves room for large requests and replies."""
 MEMORY_BYTES_PER_ELEMENT = 64 * 2**10
 """For each bus, branch and tie: over twice what two runs of `aladin` at once were seen to take."""
+MEMORY_BYTES_PER_BUS_PERIOD = 32 * 2**10
+"""With a profile: two runs at once over all of it, or over as much as one run may cover."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Stack:
     agents: Mapping[str, Region]
     """By host name."""
     share: Share
-    objective: Objective
+    first_run: RunOptions
     image: str
 
     def agent_command(self, owner_token_file: str) -> list[str]:
@@ -58,11 +61,24 @@ class Stack:
             command.append(f"--agent-token-file={SECRETS}/{host}/token")
         return command
 
+    def submit_command(self, url: str) -> list[str]:
+        """The arguments that start the first run and follow it."""
+        command = ["submit", "--watch", f"--url={url}", f"--objective={self.first_run.objective}"]
+        others = self.first_run.model_dump(exclude_defaults=True, exclude={"objective"})
+        for name, value in others.items():
+            flag = f"--{name.replace('_', '-')}"
+            command.append(flag if value is True else f"{flag}={value}")
+        return command
+
 
 def memory_gib(*regions: Region) -> int:
     """The default limit of a service that works on these regions."""
     elements = sum(len(r.buses) + len(r.branches) + len(r.ties) for r in regions)
-    return math.ceil((BASE_MEMORY_BYTES + elements * MEMORY_BYTES_PER_ELEMENT) / 2**30)
+    bus_periods = sum(
+        min(len(r.buses) * len(r.profile.periods), MAX_BUS_PERIODS) for r in regions if r.profile
+    )
+    work = elements * MEMORY_BYTES_PER_ELEMENT + bus_periods * MEMORY_BYTES_PER_BUS_PERIOD
+    return math.ceil((BASE_MEMORY_BYTES + work) / 2**30)
 
 
 def agent_hosts(region_names: Iterable[str]) -> list[str]:

@@ -12,7 +12,7 @@ from tieline.study.split import file_stems
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.grid.region import Region
 from tieline_shared.grid.region_files import region_text
-from tieline_shared.options import Objective, Share
+from tieline_shared.options import RunOptions, Share
 from tieline_shared.storage.text_files import read_bytes, write_text
 
 _log = logging.getLogger(__name__)
@@ -26,14 +26,14 @@ def write_deployment(
     folder: Path,
     *,
     share: Share = "sparse",
-    objective: Objective = "cost",
+    first_run: RunOptions | None = None,
     image: str | None = None,
     kubernetes: bool = False,
 ) -> list[Path]:
     """Write regions/NAME.json, compose.yaml and on request kubernetes/, and return the paths."""
     names = [region.name for region in regions]
     agents = dict(zip(agent_hosts(names), regions, strict=True))
-    stack = Stack(agents, share, objective, image or IMAGE)
+    stack = Stack(agents, share, first_run or RunOptions(), image or IMAGE)
     region_files = [f"regions/{stem}.json" for stem in file_stems(names)]
     files = dict(zip(region_files, map(region_text, regions), strict=True))
     checkout = None if image else _checkout_from(folder)

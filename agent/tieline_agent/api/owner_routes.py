@@ -1,21 +1,46 @@
 """The owner's routes: the region's data, changes to them, and detailed results."""
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Query, Response
+from fastapi import APIRouter, Depends, Header, Query, Request, Response
+from pydantic import BaseModel
 
 from tieline_agent.data.changes import Changes, apply_changes
+from tieline_agent.data.profiles import CSV, with_upload
 from tieline_agent.data.store import AgentStore, ResultEntry, VersionEntry
 from tieline_shared.errors.refusals import ConflictError, NotFoundError, StaleVersionError
+from tieline_shared.grid.profile import Profile
 from tieline_shared.grid.region import Region
 from tieline_shared.results import RegionResult
 from tieline_shared.results.one_period import check_period, in_period
+from tieline_shared.results.runs import Extent, extent_of
 from tieline_shared.schema import Output
 from tieline_shared.serving.bodies import BoundedRoute
+from tieline_shared.serving.guard import media_type_of
 from tieline_shared.serving.logs import log
 from tieline_shared.serving.queries import PeriodQuery
 from tieline_shared.serving.responses import json_response
+from tieline_shared.wire.encoding import JSON
+
+IfMatch = Annotated[str | None, Header()]
+DataVersion = Annotated[int | None, Query(ge=1, lt=2**63)]
+
+# FastAPI takes one kind of body for a route, so these two are described by hand.
+_PROFILE_BODY = {
+    "requestBody": {
+        "required": True,
+        "content": {
+            CSV: {
+                "schema": {"type": "string"},
+                "example": "time,load\n2030-01-14 06:00,0.7\n2030-01-14 07:00,0.9\n",
+            },
+            JSON: {"schema": {"$ref": "#/components/schemas/Profile"}},
+        },
+    }
+}
 
 
 class Changed(Output):
@@ -25,6 +50,13 @@ class Changed(Output):
     """The version that runs use from now on."""
     changed: bool
     """False if the data already had these values."""
+
+
+class Uploaded(Changed, Extent):
+    """The outcome of an upload, and the periods that the region now has."""
+
+    notes: tuple[str, ...]
+    """What the owner should know about how the table was read."""
 
 
 class Versions(Output):
@@ -42,43 +74,73 @@ class Results(Output):
 def owner_routes(store: AgentStore, *, persistent: bool) -> APIRouter:
     """Without a `persistent` store, changes are refused: a restart would undo them unseen."""
     router = APIRouter(prefix="/v1/owner", tags=["owner"], route_class=BoundedRoute)
-    changing = threading.Lock()
+    lock = threading.Lock()
 
-    @router.get("/region", response_model=Region)
-    def read_region(
-        data_version: Annotated[int | None, Query(ge=1, lt=2**63)] = None,
-    ) -> Response:
-        """The region as a region file, by default in its current version, which is the ETag."""
-        version = store.version(data_version)
-        return json_response(version.region, headers={"ETag": f'"{version.number}"'})
-
-    @router.patch("/region", response_model=Changed)
-    def change_region(
-        changes: Changes, if_match: Annotated[str | None, Header()] = None
-    ) -> Response:
-        """Change loads, costs, limits or status. Runs in progress keep their version.
-
-        With `If-Match`, the change applies only to that version.
-        """
+    @contextmanager
+    def changing(if_match: str | None) -> Iterator[Region]:
         if not persistent:
             raise ConflictError(
                 "A restart would undo the change. Start the agent with a state directory "
                 "(TIELINE_STATE_DIR)."
             )
-        with changing:
-            before = store.current
-            expected = {
-                tag.strip(' "') for tag in ("*" if if_match is None else if_match).split(",")
-            }
-            if expected.isdisjoint({"*", str(before.number)}):
-                raise StaleVersionError(f"The data are now at version {before.number}.")
-            region = apply_changes(before.region, changes)
-            if changed := region != before.region:
-                store.add_version(region)
-                log.info("data changed", data_version=store.current.number)
-            number = store.current.number
-        outcome = Changed(data_version=number, changed=changed)
-        return json_response(outcome, headers={"ETag": f'"{number}"'})
+        expected = {tag.strip(' "') for tag in ("*" if if_match is None else if_match).split(",")}
+        with lock:
+            if expected.isdisjoint({"*", str(store.current.number)}):
+                raise StaleVersionError(f"The data are now at version {store.current.number}.")
+            yield store.current.region
+
+    def keep(region: Region) -> Changed:
+        if changed := region != store.current.region:
+            store.add_version(region)
+            log.info("data changed", data_version=store.current.number)
+        return Changed(data_version=store.current.number, changed=changed)
+
+    @router.get("/region", response_model=Region)
+    def read_region(data_version: DataVersion = None) -> Response:
+        """The region as a region file, by default in its current version, which is the ETag."""
+        version = store.version(data_version)
+        return _tagged(version.region, version.number)
+
+    @router.patch("/region", response_model=Changed)
+    def change_region(changes: Changes, if_match: IfMatch = None) -> Response:
+        """Change loads, costs, limits or status. Runs in progress keep their version.
+
+        With `If-Match`, the change applies only to that version.
+        """
+        with changing(if_match) as before:
+            outcome = keep(apply_changes(before, changes))
+        return _tagged(outcome, outcome.data_version)
+
+    @router.get("/profile", response_model=Profile)
+    def read_profile(data_version: DataVersion = None) -> Response:
+        """The region's series, by default in the current version of the data, which is the ETag."""
+        version = store.version(data_version)
+        if version.region.profile is None:
+            raise NotFoundError(f"Version {version.number} of the data has no profile.")
+        return _tagged(version.region.profile, version.number)
+
+    @router.put("/profile", response_model=Uploaded, openapi_extra=_PROFILE_BODY)
+    def upload_profile(
+        request: Request, body: Annotated[bytes, Depends(_body)], if_match: IfMatch = None
+    ) -> Response:
+        """Replace the region's series, from a table or JSON. Runs in progress keep theirs.
+
+        With `If-Match`, the change applies only to that version.
+        """
+        media_type = media_type_of(request.headers.get("content-type", "").encode("latin-1"))
+        with changing(if_match) as before:
+            region, notes = with_upload(before, body, media_type)
+            outcome = keep(region)
+        assert region.profile is not None
+        extent = dict(extent_of(region.profile.periods))
+        return _tagged(Uploaded(**dict(outcome), **extent, notes=notes), outcome.data_version)
+
+    @router.delete("/profile", response_model=Changed)
+    def delete_profile(if_match: IfMatch = None) -> Response:
+        """Drop the region's series. With `If-Match`, only from that version."""
+        with changing(if_match) as before:
+            outcome = keep(before.model_copy(update={"profile": None}))
+        return _tagged(outcome, outcome.data_version)
 
     @router.get("/versions")
     def list_versions() -> Versions:
@@ -101,3 +163,11 @@ def owner_routes(store: AgentStore, *, persistent: bool) -> APIRouter:
         return json_response(result)
 
     return router
+
+
+async def _body(request: Request) -> bytes:
+    return await request.body()
+
+
+def _tagged(model: BaseModel, version: int) -> Response:
+    return json_response(model, headers={"ETag": f'"{version}"'})

@@ -12,6 +12,7 @@ from tieline_agent.api.owner_routes import owner_routes
 from tieline_agent.api.settings import AgentSettings
 from tieline_agent.api.step_routes import StepRoutes, coordinator_routes, described_steps
 from tieline_agent.api.worker import Worker
+from tieline_agent.data.profiles import CSV
 from tieline_agent.data.store import AgentStore
 from tieline_shared.errors import InputError
 from tieline_shared.grid.region_files import read_region
@@ -101,6 +102,7 @@ def _rules(settings: AgentSettings, owner_token: bytes | None) -> list[Access]:
     if not owner and (coordinator or settings.share == "boundary"):
         closed = "The owner's routes are off until the agent has TIELINE_OWNER_TOKEN_FILE."
     return [
+        Access("/v1/owner/profile", "owner", owner, closed, media_types=(CSV, JSON)),
         Access("/v1/owner", "owner", owner, closed),
         Access("/v1", "coordinator", coordinator),
         Access("/metrics", "coordinator", coordinator and coordinator + owner),

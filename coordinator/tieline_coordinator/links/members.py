@@ -9,7 +9,7 @@ from tieline_coordinator.consensus.boundary import match_ties
 from tieline_coordinator.links.protocols import Agent
 from tieline_shared.errors import InputError, TielineError
 from tieline_shared.names import natural_order
-from tieline_shared.results.runs import Regions, RegionStatus, TieStatus
+from tieline_shared.results.runs import Regions, RegionStatus, TieStatus, extent_of
 from tieline_shared.wire.lifecycle import RegionInfo
 
 T = TypeVar("T")
@@ -78,6 +78,7 @@ class Members:
                 continue
             infos.append(info)
             told = info.model_dump(include={"name", "share", "data_version", "buses"})
+            told |= dict(extent_of(info.periods))
             ties = [tie.name for tie in info.ties]
             regions.append(RegionStatus(url=agent.address, healthy=True, ties=ties, **told))
         self.keep_names()

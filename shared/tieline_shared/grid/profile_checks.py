@@ -1,13 +1,16 @@
 """What a region's profile must satisfy, and how much of it one run may cover."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+from itertools import pairwise
 from math import inf
 
 from tieline_shared.errors import Fault, InputError, listed
 from tieline_shared.grid.names import equipment_id, with_rows
 from tieline_shared.grid.profile import GeneratorSeries, Profile, Values
 from tieline_shared.grid.region import MAX_MAGNITUDE, Generator, Region
+from tieline_shared.options.clocks import clock_change, same_length
 from tieline_shared.options.periods import instant
 
 MAX_BUS_PERIODS = 300_000
@@ -43,6 +46,7 @@ def profile_faults(region: Region, profile: Profile) -> Iterator[Fault]:
         elif time is not None and time in seen:
             yield Fault(f"{period.time} is repeated", row=row, **place)
         seen.add(time)
+    yield from _gaps(profile)
 
     buses = {bus.id for bus in region.buses}
     for row, factors in enumerate(profile.load_factors, 1):
@@ -67,6 +71,35 @@ def profile_faults(region: Region, profile: Profile) -> Iterator[Fault]:
             named.add(series.id)
             for field, message in found:
                 yield Fault(message, table=f"profile.{table}", row=row, field=field)
+
+
+def schema_fault(place: Sequence[int | str], message: str) -> Fault:
+    """A fault that the schema found at this path within a profile, placed like the others."""
+    match place:
+        case [table, int(index), field, int(period)] if field != "buses":
+            message = f"in period {period + 1}, {message}"
+        case [table, int(index), field, *_]:
+            pass
+        case _:
+            return Fault(message, field=".".join(map(str, ("profile", *place))))
+    return Fault(message, table=f"profile.{table}", row=index + 1, field=str(field))
+
+
+def _gaps(profile: Profile) -> Iterator[Fault]:
+    """Periods with time stamps that do not follow each other."""
+    for row, (before, period) in enumerate(pairwise(profile.periods), 2):
+        since, time = instant(before.time), instant(period.time)
+        if not (isinstance(since, datetime) and isinstance(time, datetime)) or since == time:
+            continue
+        if (since.tzinfo is None) != (time.tzinfo is None):
+            message = "either all times have an offset from UTC, or none has"
+        else:
+            step = (time - since) / timedelta(hours=1)
+            if same_length(before.hours, step) or clock_change(time, before.hours, step):
+                continue
+            message = f"{period.time} is {step:g} h after row {row - 1}, whose `hours` is "
+            message += f"{before.hours:g}"
+        yield Fault(message, table="profile.periods", row=row, field="time")
 
 
 def _value_faults(field: str, values: Values, profile: Profile) -> Iterator[tuple[str, str]]:

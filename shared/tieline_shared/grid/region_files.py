@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.grid.checks import region_faults
+from tieline_shared.grid.profile_checks import schema_fault
 from tieline_shared.grid.region import FORMAT_VERSION, TABLES, Region
 from tieline_shared.storage.text_files import read_text, write_text
 
@@ -67,6 +68,16 @@ def _spell_out_stray_booleans(content: dict[str, Any]) -> None:
         for field, value in item.items():
             if isinstance(value, bool) and field != "in_service":
                 item[field] = _json(value)
+    if isinstance(content.get("profile"), dict):
+        content["profile"] = _without_booleans(content["profile"], depth=4)
+
+
+def _without_booleans(value: Any, depth: int) -> Any:
+    if depth and isinstance(value, dict):
+        return {key: _without_booleans(each, depth - 1) for key, each in value.items()}
+    if depth and isinstance(value, list):
+        return [_without_booleans(each, depth - 1) for each in value]
+    return _json(value) if isinstance(value, bool) else value
 
 
 def _all_faults(content: dict[str, Any], error: ValidationError) -> list[Fault]:
@@ -82,7 +93,10 @@ def _all_faults(content: dict[str, Any], error: ValidationError) -> list[Fault]:
         elif isinstance(problem["input"], str | int | float):
             message += f", not {problem['input']!r:.40}"
         message = message[0].lower() + message[1:]
-        if len(place) > 1 and isinstance(index := place[1], int):
+        if place[0] == "profile":
+            if problem["type"] != "too_short" or not problem["input"]:
+                faults.append(schema_fault(place[1:], message))
+        elif len(place) > 1 and isinstance(index := place[1], int):
             table = str(place[0])
             item = content[table][index]
             row = item.get("row") if isinstance(item, dict) else None

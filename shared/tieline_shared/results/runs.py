@@ -1,5 +1,6 @@
 """The models of the operator API, for the coordinator and its clients."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, Literal
 
@@ -7,6 +8,7 @@ from pydantic import Field
 
 from tieline_shared.errors import Fault
 from tieline_shared.options import Method, Share
+from tieline_shared.options.periods import Period
 from tieline_shared.results import Iteration, Status, TieKind
 from tieline_shared.schema import Output
 
@@ -68,7 +70,24 @@ EVENTS: dict[str, type[EventData]] = {
 """
 
 
-class RegionStatus(Output):
+class Extent(Output):
+    """The periods of a region's profile."""
+
+    periods: int = 0
+    """How many there are; 0 without a profile."""
+    first_time: str | None = Field(None, examples=["2030-01-14T00:00:00+01:00"])
+    last_time: str | None = Field(None, examples=["2030-01-14T23:00:00+01:00"])
+    """When the last period starts."""
+
+
+def extent_of(periods: Sequence[Period]) -> Extent:
+    """Of a profile with these periods."""
+    if not periods:
+        return Extent()
+    return Extent(periods=len(periods), first_time=periods[0].time, last_time=periods[-1].time)
+
+
+class RegionStatus(Extent):
     """An agent, as the coordinator sees it now."""
 
     url: str

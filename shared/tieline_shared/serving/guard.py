@@ -28,6 +28,8 @@ class Access:
     tokens: Sequence[bytes] = ()
     closed: str | None = None
     """If nobody may, the reason."""
+    media_types: Sequence[str] = ()
+    """Of the bodies here, if they are not the service's usual ones."""
 
 
 def access_for(path: str, rules: Sequence[Access]) -> Access | None:
@@ -64,7 +66,7 @@ class Guard:
                 self._check_site(headers)
             if rule := access_for(scope["path"], self._rules):
                 _check_token(rule, headers.get(b"authorization", b""))
-            self._check_body(scope["method"], headers)
+            self._check_body(scope["method"], headers, rule.media_types if rule else ())
             unread = [await self._read(receive)]
         except InputError as error:
             await problem_response(to_problem(error))(scope, receive, send)
@@ -92,13 +94,14 @@ class Guard:
         if origin is not None and origin.decode("latin-1").lower().partition("://")[2] != host:
             raise ForbiddenError("Without a token, this service refuses pages of other sites.")
 
-    def _check_body(self, method: str, headers: dict[bytes, bytes]) -> None:
+    def _check_body(self, method: str, headers: dict[bytes, bytes], own: Sequence[str]) -> None:
         length = int(headers.get(b"content-length", 0))
         self._check_size(length)
         media_type = media_type_of(headers.get(b"content-type", b""))
         has_body = length or b"transfer-encoding" in headers or (media_type and method == "POST")
-        if has_body and media_type not in self._media_types:
-            raise MediaTypeError(f"Send the header `Content-Type: {self._media_types[0]}`.")
+        if has_body and media_type not in (own or self._media_types):
+            wanted = " or ".join(f"`Content-Type: {each}`" for each in own or self._media_types[:1])
+            raise MediaTypeError(f"Send the header {wanted}.")
 
     def _check_size(self, length: int) -> None:
         if length > self._max_bytes:

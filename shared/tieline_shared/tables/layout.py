@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from tieline_shared.errors import InputError
+from tieline_shared.errors.refusals import TooLargeError
 from tieline_shared.options.periods import MAX_PERIODS, MAX_TIME_LENGTH
 from tieline_shared.tables.findings import Findings
 from tieline_shared.tables.sheets import Line, heading, split_sheet
@@ -14,6 +15,8 @@ from tieline_shared.tables.titles import UNITS, Title, title_of
 
 _OTHER_ROWS = 50
 """At most so many hold titles above the table, and totals below it."""
+_FIRST_CELLS = 100
+"""Of a row, enough to tell whether it is the header."""
 _COLUMNS = "time, hours, load, load:AREA, pd:BUS, qd:BUS, pmax:ROW and pmin:ROW"
 _TOTALS = re.compile(r"(grand|daily)?(totals?|sum|summe|gesamt|average|avg|mean|mittelwert)")
 _EXTREMES = re.compile(r"(min|max)(imum)?|peak")
@@ -43,12 +46,16 @@ class Layout:
         return next((column for column in self.columns if column.title.kind == kind), None)
 
 
-def layout_of(text: str, findings: Findings) -> Layout:
-    """Raises `InputError` if there is no table at all, or one that is too long."""
+def layout_of(text: str, max_cells: int, findings: Findings) -> Layout:
+    """Raises `InputError` if there is no table at all, or one that is too large."""
     source = findings.source
-    too_long = InputError(f"{source}: has more than the limit of {MAX_PERIODS:,} periods")
-    if text.rstrip("\n\t ,;").count("\n") > 2 * (MAX_PERIODS + _OTHER_ROWS):
+    text = text.rstrip("\n\t ,;")  # a sheet may end in any number of empty rows
+    too_long = TooLargeError(f"{source}: has more than the limit of {MAX_PERIODS:,} periods")
+    too_wide = TooLargeError(f"{source}: has more than the limit of {max_cells:,} cells")
+    if text.count("\n") > 2 * (MAX_PERIODS + _OTHER_ROWS):
         raise too_long
+    if max(map(text.count, "\t;,|")) > max_cells:
+        raise too_wide
     lines, delimiter = split_sheet(text, source, lambda lines: _header(lines)[0])
     known, place = _header(lines)
     if not known:
@@ -62,20 +69,22 @@ def layout_of(text: str, findings: Findings) -> Layout:
         raise InputError(f"{source}: has no periods below its header in row {header.number}")
     if len(rows) > MAX_PERIODS:
         raise too_long
+    if len(rows) * len(header.cells) > max_cells:
+        raise too_wide
     return Layout(header, _columns(header, units, rows, findings), rows, delimiter)
 
 
 def _header(lines: Iterable[Line]) -> tuple[int, int]:
     """How many known titles the likeliest header has, and its place."""
     counts = (
-        sum(not re.search("[,;|\t].*:", cell[:500]) and bool(title_of(cell)) for cell in line.cells)
+        sum(bool(title_of(c)) and not re.search("[,;|\t].*:", c) for c in line.cells[:_FIRST_CELLS])
         for line in islice(lines, _OTHER_ROWS)
     )
     return max(((count, place) for place, count in enumerate(counts)), default=(0, 0))
 
 
 def _holds_units(line: Line) -> bool:
-    cells = [cell.strip("()[]").lower() for cell in line.cells]
+    cells = [cell.strip("()[]").lower() for cell in line.cells[:_FIRST_CELLS]]
     named = (cell != "-" and cell in units for cell in cells for units in UNITS.values())
     return not re.search(r"\d", "".join(cells)) and any(named)
 

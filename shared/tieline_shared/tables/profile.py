@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import pairwise
 from math import inf, isclose
 
+from tieline_shared.errors import listed
 from tieline_shared.grid.names import equipment_id, with_rows
 from tieline_shared.grid.profile import Profile
 from tieline_shared.grid.region import Region
@@ -18,8 +19,9 @@ from tieline_shared.tables.layout import Column, Layout, layout_of
 from tieline_shared.tables.timeline import Entry, periods_of
 from tieline_shared.tables.titles import FIELDS, UNITS, Areas, Target, Targets
 
-MAX_TABLE_BYTES = 20_000_000
-"""About three million numbers: a year of hours for 300 columns, or a day for any grid."""
+MAX_TABLE_BYTES = 30_000_000
+MAX_CELLS = 2_000_000
+"""A year of hours in 200 columns, or a day of hours for both loads of 40,000 buses."""
 _PLAUSIBLE_FACTOR = 10
 
 _Figures = dict[Column, list[float | None]]
@@ -29,14 +31,18 @@ _Series = dict[tuple[Target, str], Column]
 
 
 def with_profile_table(
-    regions: Sequence[Region], data: bytes, source: str, areas: Areas | None = None
+    regions: Sequence[Region],
+    data: bytes,
+    source: str,
+    areas: Areas | None = None,
+    max_cells: int = MAX_CELLS,
 ) -> tuple[list[Region], tuple[str, ...]]:
     """Each region with its part of a table as its profile, and notes on how that was read.
 
     With `areas`, the one region is a whole grid. The error lists every fault.
     """
     findings = Findings(source)
-    layout = layout_of(text_of(data, source), findings)
+    layout = layout_of(text_of(data, source), max_cells, findings)
     figures = _figures(layout, findings)
     if _ends_in_sums(layout, figures):
         findings.note(f"row {layout.rows[-1].number} holds the columns' sums, and is no period.")
@@ -107,25 +113,34 @@ def _periods(layout: Layout, figures: _Figures, findings: Findings) -> list[Peri
                 findings.fault(above.number + 1, None, "the row is empty, so a period is missing")
     entries = []
     hours = figures[length] if length else [None] * len(layout.rows)
-    for line, own_hours in zip(layout.rows, hours, strict=True):
-        parts = [line.cell(column.index) for column in columns]
-        if len(parts) == 2:  # a spreadsheet may show a date with its midnight
-            parts[0] = re.sub(r"[ T]0?0:00(:00)?$", "", parts[0]) if parts[1] else ""
-            if columns[1].title.kind == "hour" and parts[1].isdigit():
-                parts[1] = f"{int(parts[1][:9]) - _first_hour(layout, columns[1])}:00"
-        if parts and parts[-1][-1:].isdigit() and columns[-1].title.unit.upper() == "UTC":
-            parts[-1] += " UTC" if re.search(r"(^|[ T])[\d:]+:\d\d$", parts[-1][-30:]) else ""
-        entries.append(Entry(line.number, " ".join(parts).strip(), own_hours))
+    for line, time, own_hours in zip(layout.rows, _times(layout, findings), hours, strict=True):
+        entries.append(Entry(line.number, time, own_hours))
     return periods_of(entries, columns[-1].name if columns else None, findings)
 
 
-def _first_hour(layout: Layout, column: Column) -> int:
-    return int(layout.rows[0].cell(column.index) == "1")
+def _times(layout: Layout, findings: Findings) -> list[str]:
+    """Each row's time as one text."""
+    columns = _time_columns(layout)
+    if not columns:
+        return [""] * len(layout.rows)
+    *dates, times = ([line.cell(column.index) for line in layout.rows] for column in columns)
+    if dates and all(re.fullmatch(r"\d\d?", time) for time in times):
+        hours = list(map(int, times))
+        if first := int(0 not in hours and (1 in hours or 24 in hours)):
+            findings.note(f"{columns[-1].name} 1 is taken to start at midnight.")
+        times = [f"{hour - first}:00" for hour in hours]
+    if columns[-1].title.unit.upper() == "UTC":
+        times = [re.sub(r"((^|[ T])\d\d?(:\d\d){1,2})$", r"\1 UTC", time) for time in times]
+    if dates:  # which a spreadsheet may show with their midnight
+        days = (re.sub(r"[ T]0?0:00(:00)?$", "", date) for date in dates[0])
+        times = [time and f"{day} {time}".strip() for day, time in zip(days, times, strict=True)]
+    return times
 
 
 def _series(layout: Layout, targets: Targets, findings: Findings) -> _Series:
     series: _Series = {}
     first: dict[object, Column] = {}
+    idle = []
     for column in layout.columns:
         kind, found = column.title.kind, []
         try:
@@ -137,7 +152,12 @@ def _series(layout: Layout, targets: Targets, findings: Findings) -> _Series:
         if twin is not column and kind != "remark":
             message = f"column {column.index + 1} gives the same as column {twin.index + 1}"
             findings.fault(layout.header.number, column.name, message)
+            continue
+        if kind in FIELDS and found[0] in targets.idle:
+            idle.append(column.name)
         series |= {(t, kind if kind in FIELDS else column.name): column for t in found}
+    if idle:
+        findings.note(f"what is out of service stays so, despite {listed(idle)}.")
     return series
 
 

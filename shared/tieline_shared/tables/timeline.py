@@ -8,19 +8,12 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from math import isclose
 
+from tieline_shared.options.clocks import clock_change, same_length
 from tieline_shared.options.periods import MAX_HOURS, MAX_TIME_LENGTH, MIN_HOURS, Period
 from tieline_shared.tables.findings import Findings
 from tieline_shared.tables.stamps import NO_DATE, ORDERS, Stamp, stamp_in
 
 _HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
-_ROUNDING = 0.02
-"""Of `hours` against the stamps, so that 0.33 is twenty minutes."""
-_CLOCK_CHANGES = {
-    1: ((3, 25), (3, 8), (10, 1), (9, 24)),
-    -1: ((10, 25), (11, 1), (4, 1)),
-}
-"""Forward and back, on the first Sunday from this month and day: in Europe, North America,
-Australia and New Zealand. Not from a time zone database, which differs between owners' machines."""
 _LIKE_A_TIME = re.compile(r"\d:\d\d|\d[-/.]\w+[-/.]\d|^\d*[.,]\d*[1-9]|^\d{8}")
 
 
@@ -96,12 +89,14 @@ def _from_stamps(
         expected = entries[index].hours or usual
         if step is None or time is None:
             continue
-        if time.date() not in changed and (shift := _clock_change(time, step - expected)):
+        if time.date() not in changed and (shift := clock_change(time, expected, step)):
             changed.add(time.date())
             steps[index] = step - shift
             way = "forward" if shift > 0 else "back"
             findings.note(f"the clocks are taken to go {way} an hour before {entry.time}.")
     _check_steps(entries, times, steps, usual, complain)
+    if "24:00" in entries[-1].time and stamps[-1] and not stamps[-1].lasts:
+        findings.note("a time is when its period starts, so 24:00 starts one on the next day.")
 
     lengths = [step if step and step > 0 else usual for step in steps]
     span = stamps[-1].lasts if stamps[-1] else None
@@ -179,18 +174,6 @@ def _usual(steps: list[float]) -> float:
     return max(sorted(counts), key=counts.__getitem__, default=1.0)
 
 
-def _clock_change(time: datetime, excess: float) -> int:
-    """The hour by which local clocks moved just before `time`, if that explains a step's excess."""
-    shift = round(excess)
-    if time.tzinfo or time.weekday() != 6 or not isclose(excess, shift, abs_tol=_ROUNDING):
-        return 0
-    that_week = any(
-        time.month == month and 0 <= time.day - day < 7
-        for month, day in _CLOCK_CHANGES.get(shift, ())
-    )
-    return shift if that_week and 1 <= time.hour - max(shift, 0) <= 3 else 0
-
-
 def _check_steps(
     entries: Sequence[Entry],
     times: Sequence[datetime | None],
@@ -206,7 +189,7 @@ def _check_steps(
             message = f"{entry.time} repeats the time of row {before.row}"
         elif step < 0:
             message = f"{entry.time} is earlier than {before.time} in row {before.row}"
-        elif before.hours and not isclose(before.hours, step, rel_tol=_ROUNDING):
+        elif before.hours and not same_length(before.hours, step):
             message = (
                 f"{entry.time} is {step:g} h after row {before.row}, whose `hours` is "
                 f"{before.hours:g}"

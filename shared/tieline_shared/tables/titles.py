@@ -75,14 +75,21 @@ class Targets:
         self._names = [region.name for region in regions]
         self._areas = areas
         self._known: dict[tuple[str, str], set[Target]] = defaultdict(set)
+        self.idle: set[Target] = set()
+        """Those that are out of service."""
         for place, region in enumerate(regions):
-            keys: list[tuple[str, object, int | str]] = [("bus", b.id, b.id) for b in region.buses]
+            for bus in region.buses:
+                self._add("bus", Target(place, bus.id), bus.in_service, bus.id)
             for unit, row in with_rows(region.generators):
                 own = equipment_id(unit, row)
-                keys += [("generator", row, own), ("generator", own, own)]
-            for noun, key, item in keys:
-                for spelling in (str(key), f"{region.name}/{key}"):
-                    self._known[noun, spelling].add(Target(place, item))
+                self._add("generator", Target(place, own), unit.in_service, own, row)
+
+    def _add(self, noun: str, target: Target, in_service: bool, *keys: int | str) -> None:
+        for key in keys:
+            for spelling in (str(key), f"{self._names[target.region]}/{key}"):
+                self._known[noun, spelling].add(target)
+        if not in_service:
+            self.idle.add(target)
 
     def of(self, title: Title) -> list[Target]:
         """Raises ValueError with the reason if the title names nothing, or is not clear."""
