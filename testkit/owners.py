@@ -21,8 +21,8 @@ def solved_in_private(regions, method="auto", **options):
         local.agent.store.close()
     if told.status != "optimal":
         return told
-    for part in parts:
-        part.summary.share = "sparse"  # or the ties would be left out of the branches
+    for summary in (each for part in parts for each in (part.summary, *part.by_period)):
+        summary.share = "sparse"  # or the ties would be left out of the branches
     pooled = told.model_copy(update={"ties": [], "periods": []})
     periods = [Period(time=period.time, hours=period.hours) for period in told.periods]
     fill_tables(pooled, parts, ties, periods)

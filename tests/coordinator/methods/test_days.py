@@ -118,7 +118,8 @@ def test_no_store_charges_and_discharges_at_once_by_default(how):
     result, bound = solve(**asked, **how), float(DAYS["negative_prices"]["objective"])
     assert (result.status, result.relaxed_objective) == ("optimal", pytest.approx(bound, rel=1e-6))
     assert max(min(unit.charge_mw, unit.discharge_mw) for unit in result.storage) == 0
-    assert bound * (1 + 1e-5) < result.objective < bound * 1.01
+    without_storage = 33397.81624
+    assert bound * (1 + 1e-5) < result.objective < bound + (without_storage - bound) / 4
 
 
 @pytest.mark.parametrize("way", ["central", "sparse", "boundary"])
