@@ -59,25 +59,15 @@ def main() -> None:
         pairs = list(pool.map(solve_both, [case.name for case in cases[::-1]], counts[::-1]))[::-1]
     solved = [pair for pair in pairs if not pair.shortfall]
     excesses = [pair.excess for pair in pairs if pair.excess is not None]
+    ours, theirs = [p.iterations for p in pairs], [p.central_iterations for p in pairs]
+    row = [f"{len(solved)} of {len(pairs)}", f"{min(excesses):.0e}, {max(excesses):.0e}"]
+    row += [f"{statistics.median(each):g}, {max(each)}" for each in (ours, theirs)]
+    header = ["Solved", "Cost over `central`'s: least, most", "Iterations: median, most", "IPOPT's"]
     publish(
         "days",
         f"`python -m benchmarks.days`: the {len(pairs)} typical PGLib cases under 1,000 buses over "
-        "24 hours, with ramps and batteries, in 2 to 4 regions with `--share boundary`, in-process.",
-        table(
-            ["Solved", "Cost over `central`'s: least, most", "Iterations: median, most", "IPOPT's"],
-            [
-                [
-                    f"{len(solved)} of {len(pairs)}",
-                    f"{min(excesses):.0e}, {max(excesses):.0e}",
-                    *(
-                        f"{statistics.median(each):g}, {max(each)}"
-                        for each in zip(
-                            *((p.iterations, p.central_iterations) for p in pairs), strict=True
-                        )
-                    ),
-                ]
-            ],
-        ),
+        "24 hours, with ramps and batteries, in 2 to 4 private regions, in-process.",
+        table(header, [row]),
         "\n".join(
             f"- case{p.case}, {p.regions} regions: {p.shortfall}" for p in pairs if p.shortfall
         ),

@@ -14,7 +14,7 @@ from tieline_shared.options.clocks import clock_change, same_length
 from tieline_shared.options.periods import instant
 
 MAX_BUS_PERIODS = 300_000
-"""Periods × buses of one region in one run. Its agent then needs about 4 GB."""
+"""Periods × buses of one region in one run."""
 MAX_LINK_ENTRIES = 100_000_000
 """Periods × (ramps + storage units)² of one region: its dense matrices between periods."""
 
