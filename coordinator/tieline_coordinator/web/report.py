@@ -1,25 +1,36 @@
 """The page's view of one run, as a single file that needs no server."""
 
 import base64
+import gzip
 import hashlib
+import json
 import re
-from collections import defaultdict
 from collections.abc import Iterator
 from html import escape
 from operator import attrgetter
 from string import Template
 
+from pydantic_core import to_json
+
 from tieline_coordinator.web.assets import POLICY, assets
 from tieline_shared.results import BusResult, Result
+from tieline_shared.results.overview import overview_of
+from tieline_shared.results.totals import by_period, grouped
 
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w.-]+)";\n', re.MULTILINE)
 _EXPORT = re.compile(r"^export ", re.MULTILINE)
+_PERIOD_TABLES = ("periods", "regions", "ties", "buses", "storage", "binding_limits", "violations")
+_DECIMALS = 6
+"""Two more than the view shows. The digits after them are noise, and do not compress."""
 
 
 def render_report(result: Result, title: str) -> str:
     """An HTML document that holds its data, script and styles, and may load nothing."""
     shown = result.model_copy(update={"buses": _extreme_buses(result.buses)})
-    data = shown.model_dump_json(exclude={"generators", "branches", "dc_lines"})
+    if result.periods:
+        data = json.dumps({"day": _packed_day(result, shown)})
+    else:
+        data = shown.model_dump_json(exclude={"generators", "branches", "dc_lines"})
     script = "".join(_modules("report.js", set()))
     style = assets()["view.css"] + assets()["pictures.css"]
     return Template(assets()["report.html"]).substitute(
@@ -32,12 +43,20 @@ def render_report(result: Result, title: str) -> str:
     )
 
 
+def _packed_day(result: Result, shown: Result) -> str:
+    """The overview and each period's tables: JSON, through gzip and base64."""
+    groups = {name: by_period(getattr(shown, name)) for name in _PERIOD_TABLES}
+    tables = {n: {name: rows[n] for name, rows in groups.items()} for n in groups["periods"]}
+    day = {
+        "overview": overview_of(result),
+        "tables": json.loads(to_json(tables), parse_float=lambda x: round(float(x), _DECIMALS)),
+    }
+    return base64.b64encode(gzip.compress(to_json(day), mtime=0)).decode()
+
+
 def _extreme_buses(buses: list[BusResult]) -> list[BusResult]:
     """Of the buses, the view shows only each region's range of voltages and prices."""
-    regions = defaultdict(list)
-    for bus in buses:
-        if bus.vm_pu > 0:
-            regions[bus.region].append(bus)
+    regions = grouped((bus for bus in buses if bus.vm_pu > 0), attrgetter("period", "region"))
     return [
         extreme(live, key=attrgetter(field))
         for live in regions.values()

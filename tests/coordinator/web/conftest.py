@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tieline.study.outputs import write_report
+
 PATIENCE_MS = 60_000
 BROWSERS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 """The lightest first."""
@@ -69,11 +71,24 @@ def visit(tab):
 
 
 @pytest.fixture
+def report(visit, tmp_path):
+    """`report(result)` opens that result's report."""
+
+    def show(result, title="A grid"):
+        write_report(result, path := tmp_path / "report.html", title)
+        return visit(path.as_uri())
+
+    return show
+
+
+@pytest.fixture
 def screenshot(tab):
     """Saves a picture for a person to look at, if SCREENSHOTS names a folder."""
 
     def save(name):
         if folder := os.environ.get("SCREENSHOTS"):
-            tab.screenshot(path=Path(folder, f"{name}.png"), full_page=True)
+            for scheme in ("dark", "light"):
+                tab.emulate_media(color_scheme=scheme)
+                tab.screenshot(path=Path(folder, f"{name}-{scheme}.png"), full_page=True)
 
     return save

@@ -40,15 +40,6 @@ def regrouped(pairs):
     return real.model_copy(update={"regions": regions, "ties": ties, "binding_limits": []})
 
 
-@pytest.fixture
-def report(visit, tmp_path):
-    def show(result, title="A grid"):
-        write_report(result, path := tmp_path / "report.html", title)
-        return visit(path.as_uri())
-
-    return show
-
-
 def test_figures_and_tables_are_the_result(report, screenshot):
     page = report(result := solved())
     expect(page.locator(".figures")).to_contain_text(f"{CASE30_OPTIMUM:.2f} per hour")

@@ -70,3 +70,10 @@ export async function persistently(signal, work) {
 
 export const readPersistently = (path, signal) =>
   persistently(signal, () => requestJson(path, { signal }));
+
+/** A snapshot's result, or a day's overview: a whole day is too large for a page. */
+export const readOutcome = ({ id, periods }, signal) =>
+  readPersistently(`${runPath(id)}/${periods ? "overview" : "result"}`, signal);
+
+export const readPeriod = (id, period, signal) =>
+  readPersistently(`${runPath(id)}/result?period=${period}`, signal);

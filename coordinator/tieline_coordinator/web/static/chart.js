@@ -5,12 +5,17 @@ import { extent, scientific } from "./format.js";
 const MARGIN = { left: 46, right: 14, top: 8, bottom: 38 };
 /** Smaller values are rounding noise. They lie on the bottom of the chart, and so does zero. */
 const LOWEST_DECADE = -12;
-const MOST_DOTS = 40;
+export const MOST_DOTS = 40;
 
-/** The multiples of 1, 2, 5, 10, 20, ... between two numbers: about `most` of them, or fewer. */
+/** The least of ..., 0.5, 1, 2, 5, 10, ... that cuts a width into at most `most` parts. */
+export function roundStep(width, most) {
+  const power = 10 ** Math.floor(Math.log10(width / most));
+  return power * ([1, 2, 5].find((factor) => width / (factor * power) <= most) ?? 10);
+}
+
+/** Round whole numbers between two others: about `most` of them, or fewer. */
 function ticks(from, to, most) {
-  const power = 10 ** Math.max(0, Math.floor(Math.log10((to - from) / most)));
-  const step = power * ([1, 2, 5].find((factor) => (to - from) / (factor * power) <= most) ?? 10);
+  const step = Math.max(1, roundStep(to - from, most));
   const first = Math.ceil(from / step);
   return Array.from({ length: Math.floor(to / step) - first + 1 }, (_, i) => (first + i) * step);
 }
@@ -53,19 +58,25 @@ function legendEntry({ name, values }, i) {
   return html("li", {}, sample, `${name} `, html("b", {}, scientific(values.at(-1))));
 }
 
-/** Each of `series` is `{name, values}`. `rules` are iterations to mark. It fills its frame. */
-export function logChart(series, rules = []) {
-  const decadeOf = (value) => Math.max(Math.log10(value), LOWEST_DECADE);
-  const decades = series.map(({ values }) => values.map(decadeOf));
-  const label = `${series.map(({ name }) => name).join(", ")} by iteration, on a log scale`;
+/** A picture that fills its frame, and is drawn anew by `draw(size)` whenever that changes. */
+export function chartFrame(label, draw) {
   const picture = svg("svg", { role: "img", "aria-label": label });
   const frame = html("div", { class: "chart" }, picture);
   const observer = new ResizeObserver(([{ contentRect: size }]) => {
     if (!frame.isConnected) observer.disconnect();
     if (!size.width) return;
     picture.setAttribute("viewBox", `0 0 ${size.width} ${size.height}`);
-    fill(picture, plot(decades, rules, size));
+    fill(picture, draw(size));
   });
   observer.observe(frame);
+  return frame;
+}
+
+/** Each of `series` is `{name, values}`. `rules` are iterations to mark. */
+export function logChart(series, rules = []) {
+  const decadeOf = (value) => Math.max(Math.log10(value), LOWEST_DECADE);
+  const decades = series.map(({ values }) => values.map(decadeOf));
+  const label = `${series.map(({ name }) => name).join(", ")} by iteration, on a log scale`;
+  const frame = chartFrame(label, (size) => plot(decades, rules, size));
   return html("figure", {}, frame, html("ul", { class: "legend" }, series.map(legendEntry)));
 }

@@ -1,11 +1,13 @@
 // Two runs side by side. A is the earlier, and each change is B less A.
 import { addressOf } from "./address.js";
-import { readPersistently, runPath } from "./api.js";
+import { readOutcome, readPeriod, readPersistently, runPath } from "./api.js";
 import { tieFlow } from "./borders.js";
 import { logChart } from "./chart.js";
+import { clockOf, hourly, keepUp, periodSlider } from "./clock.js";
 import { RESIDUALS } from "./convergence.js";
-import { card, fill, html, note } from "./dom.js";
-import { fixed, OBJECTIVES, shortId, signed } from "./format.js";
+import { chartCard } from "./day-charts.js";
+import { card, fill, html, note, refill } from "./dom.js";
+import { counted, fixed, objectiveUnit, shortId, signed } from "./format.js";
 import { headline } from "./headline.js";
 import { regionMap } from "./map.js";
 import { limitName, PLACE_COLUMNS } from "./result-tables.js";
@@ -41,29 +43,39 @@ function byChange(rows, read) {
   return rows.sort((p, q) => size(q) - size(p));
 }
 
+const periodsOf = (outcome) => outcome.periods ?? [];
+const isDay = (outcome) => periodsOf(outcome).length > 0;
+
+/** Objectives in different units get a row each. */
+function objectiveRows(outcomes) {
+  function titleOf(outcome) {
+    const units = priceUnits(outcome);
+    return units && `${units.name}, ${objectiveUnit(units, isDay(outcome))}`;
+  }
+  const kinds = new Map(outcomes.filter(priceUnits).map((o) => [titleOf(o), priceUnits(o)]));
+  return [...kinds].map(([title, { digits }]) => [
+    title,
+    (outcome) => (titleOf(outcome) === title ? outcome.objective : null),
+    digits,
+  ]);
+}
+
 function totalsTable([a, b]) {
-  const kinds = [...new Set([a, b].filter(priceUnits).map((result) => result.objective_kind))];
-  const objective =
-    (kind) => (result) => (priceUnits(result) === OBJECTIVES[kind] ? result.objective : null);
+  const hoursOf = (outcome) =>
+    periodsOf(outcome).reduce((sum, { hours }) => sum + hours, 0) || null;
+  const ofDays = [["Periods", (o) => periodsOf(o).length || null, 0], ["Hours", hoursOf, 2]];
+  const ofSnapshots = [
+    ["Binding limits listed", (o) => (priceUnits(o) ? o.binding_limits.length : null), 0],
+    ["Violations", (o) => (hasFlows(o) ? o.violations.length : null), 0],
+  ];
   const rows = [
-    ...kinds.map((
-      kind,
-    ) => [
-      `${OBJECTIVES[kind].name}, ${OBJECTIVES[kind].unit}`,
-      objective(kind),
-      OBJECTIVES[kind].digits,
-    ]),
+    ...objectiveRows([a, b]),
     ["Iterations", (result) => result.iterations, 0],
     ["Solve time, s", (result) => result.seconds.solve, 2],
     ["Setup time, s", (result) => result.seconds.setup, 2],
     ["Round trips", (result) => result.communication.round_trips, 0],
     ["Traffic, kB", ({ communication: sent }) => (sent.bytes_up + sent.bytes_down) / 1000, 0],
-    [
-      "Binding limits listed",
-      (result) => (priceUnits(result) ? result.binding_limits.length : null),
-      0,
-    ],
-    ["Violations", (result) => (hasFlows(result) ? result.violations.length : null), 0],
+    ...([a, b].some(isDay) ? ofDays : ofSnapshots),
   ];
   const column = (title, value, format) =>
     numberColumn(title, ([, read]) => value(read), (v, row) => format(v, row[2]));
@@ -153,11 +165,69 @@ function flowCards(results) {
   ];
 }
 
+/** Pairs of periods at the same time; if there are none, by number. A snapshot meets each. */
+function commonPeriods(outcomes) {
+  const [a, b] = outcomes.map(periodsOf);
+  if (!a.length || !b.length) return [...a, ...b].map((period) => [period, period]);
+  const instant = ({ time }) => (/^\d{4}-/.test(time) && Date.parse(time)) || time;
+  const ofB = new Map(b.filter(({ time }) => time).map((period) => [instant(period), period]));
+  const timed = a.map((period) => [period, ofB.get(instant(period))]).filter(([, other]) => other);
+  return timed.length ? timed : a.slice(0, b.length).map((period, i) => [period, b[i]]);
+}
+
+/** The changes in the period that a slider chooses, under both runs' objectives over time. */
+function dayCards(runs, outcomes, signal) {
+  const pairs = commonPeriods(outcomes);
+  const clock = clockOf(pairs.map(([period]) => period), 0);
+  const [units, other] = outcomes.map(priceUnits);
+  const costs = outcomes.map((outcome, i) => ({
+    name: LETTERS[i],
+    hue: 2 * i, // as in the chart of residuals
+    values: pairs.map((
+      pair,
+    ) => (isDay(outcome) ? pair[i].cost / pair[i].hours : outcome.objective)),
+  }));
+  const read = (index) =>
+    Promise.all(
+      runs.map(({ id, periods }, i) =>
+        periods ? readPeriod(id, pairs[index][i].period, signal) : outcomes[i]
+      ),
+    );
+  const [frame, cards] = [html("div", { class: "stack day" }), html("div", { class: "stack" })];
+  function show(results, index) {
+    const [a, b] = outcomes.map((
+      o,
+      i,
+    ) => (isDay(o) ? `period ${pairs[index][i].period}` : "snapshot"));
+    const which = `A's ${a} against B's ${b}, one of ${
+      counted(pairs.length, "pair")
+    }. Costs are per hour.`;
+    refill(cards, note(which), flowCards(results.map(hourly)));
+  }
+  return fill(
+    frame,
+    periodSlider(clock),
+    keepUp(clock, frame, read, show),
+    units && units === other &&
+      chartCard(`${units.name}, ${units.unit}`, costs, clock, {
+        show: (v) => fixed(v, units.digits),
+        zero: false,
+      }),
+    cards,
+  );
+}
+
+function changeCards(runs, outcomes, signal) {
+  if (!outcomes.every(hasFlows)) {
+    return card("Changes", note("Flows can be compared only if both runs have them."));
+  }
+  return outcomes.some(isDay) ? dayCards(runs, outcomes, signal) : flowCards(outcomes);
+}
+
 export async function showComparison(frame, ids, signal) {
-  const readAll = (paths) => Promise.all(paths.map((path) => readPersistently(path, signal)));
-  const runs = await readAll(ids.map(runPath));
+  const runs = await Promise.all(ids.map((id) => readPersistently(runPath(id), signal)));
   runs.sort((a, b) => new Date(a.created_at) - new Date(b.created_at));
-  const results = await readAll(runs.map(({ id }) => `${runPath(id)}/result`));
+  const results = await Promise.all(runs.map((run) => readOutcome(run, signal)));
   const head = (run, i) =>
     headline(`${LETTERS[i]}: run ${shortId(run.id)}`, run, {
       details: runDetails(run),
@@ -172,8 +242,6 @@ export async function showComparison(frame, ids, signal) {
       card("Totals", totalsTable(results)),
       card("Largest residual", residualChart(results)),
     ),
-    results.every(hasFlows)
-      ? flowCards(results)
-      : card("Changes", note("Flows can be compared only if both runs have them.")),
+    changeCards(runs, results, signal),
   );
 }

@@ -43,6 +43,10 @@ export function range(ends, digits) {
 export const duration = (seconds) =>
   seconds < 1 ? `${fixed(seconds * 1000, 0)} ms` : `${fixed(seconds, 1)} s`;
 
+/** The length of one period or many. */
+export const span = (hours) =>
+  hours < 1 ? `${Number((hours * 60).toFixed(2))} min` : `${Number(hours.toFixed(2))} h`;
+
 export const counted = (count, noun) => `${fixed(count, 0)} ${noun}${count === 1 ? "" : "s"}`;
 
 /** Local time on a 24-hour clock. Swedish writes dates as ISO 8601 does. */
@@ -53,8 +57,24 @@ export const shortId = (id) => id.slice(0, 8);
 /** Orders region-2 before region-10. */
 export const compareNames = new Intl.Collator("en", { numeric: true }).compare;
 
-/** The names and units that go with each kind of objective. */
+/** The names and units that go with each kind of objective. A day's is a total, in `totalUnit`. */
 export const OBJECTIVES = {
-  cost: { name: "Cost", unit: "per hour", digits: 2, priceUnit: "/MWh", priceDigits: 2 },
-  losses: { name: "Losses", unit: "MW", digits: 3, priceUnit: "MW/MW", priceDigits: 4 },
+  cost: {
+    name: "Cost",
+    unit: "per hour",
+    totalUnit: "in total",
+    digits: 2,
+    priceUnit: "/MWh",
+    priceDigits: 2,
+  },
+  losses: {
+    name: "Losses",
+    unit: "MW",
+    totalUnit: "MWh in total",
+    digits: 3,
+    priceUnit: "MW/MW",
+    priceDigits: 4,
+  },
 };
+
+export const objectiveUnit = ({ unit, totalUnit }, periods) => (periods ? totalUnit : unit);

@@ -80,6 +80,8 @@ export function outdatedWarning(regions) {
   return fill(outdated, `The data of ${who} has changed since this run.`);
 }
 
+export const haveProfiles = () => known.regions.some((region) => region.periods);
+
 /** A card that stays up to date. Only one is on the page at a time. */
 export function presentGrid() {
   if (!presentMap.hasChildNodes()) fill(presentMap, note("Asking the agents…"));

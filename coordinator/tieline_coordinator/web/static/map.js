@@ -66,7 +66,7 @@ function mapLegend(shades, units) {
  * `regions` and `ties` come from a result or from `/v1/regions`. Prices show if there are `units`.
  * Returns the element and `choose(name)`, which brings one region forward, or none for null.
  */
-export function regionMap({ regions, ties }, { units = null, onChoice = () => {} } = {}) {
+export function regionMap({ regions, ties }, { units = null, chosen = null, onChoice } = {}) {
   regions = [...regions].sort((a, b) => compareNames(a.name, b.name));
   const names = new Set(regions.map(({ name }) => name));
   const borders = bordersOf(ties).filter(({ from, to }) => names.has(from) && names.has(to));
@@ -135,10 +135,10 @@ export function regionMap({ regions, ties }, { units = null, onChoice = () => {}
 
   function choose(name) {
     draw(name);
-    onChoice(name);
+    onChoice?.(name);
   }
 
-  draw(null);
+  draw(chosen);
   const solved = borders.some(({ ties, flow }) => ties && !Number.isNaN(flow));
   return {
     element: html(

@@ -8,7 +8,7 @@ import { poll } from "./poll.js";
 import { readRuns, showRuns } from "./run-list.js";
 import { showRun } from "./run-view.js";
 import { setUpSignIn } from "./sign-in.js";
-import { offerWarmStarts, setUpStart } from "./start-form.js";
+import { offerPeriods, offerWarmStarts, setUpStart } from "./start-form.js";
 
 const RUNS_EVERY_MS = 2000;
 const HEALTH_EVERY_MS = 3000;
@@ -57,7 +57,10 @@ const refreshRuns = poll(readRuns, RUNS_EVERY_MS, (answer) => {
   offerWarmStarts(list.runs);
   update();
 });
-poll(() => requestJson("regions"), HEALTH_EVERY_MS, showHealth);
+poll(() => requestJson("regions"), HEALTH_EVERY_MS, (survey) => {
+  showHealth(survey);
+  offerPeriods(survey?.regions ?? []);
+});
 setUpSignIn();
 setUpStart((run) => {
   location.hash = addressOf(run.id);

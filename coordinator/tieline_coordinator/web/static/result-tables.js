@@ -20,7 +20,7 @@ const QUANTITIES = {
   q: "reactive power",
   s: "flow",
   angle: "angle",
-  capability: "capability",
+  energy: "stored energy",
 };
 
 export const limitName = ({ side, quantity }) => `${side} ${QUANTITIES[quantity] ?? quantity}`;
@@ -30,9 +30,10 @@ export const PLACE_COLUMNS = [
   textColumn("Element", (row) => row.element),
 ];
 
-export const violationTable = (violations) =>
+export const violationTable = (violations, ...leading) =>
   table(
     [
+      ...leading,
       ...PLACE_COLUMNS,
       textColumn("Kind", (v) => v.kind),
       numberColumn("Amount", (v) => v.amount, (value, v) => `${amount(value)} ${v.unit}`),
@@ -49,6 +50,9 @@ export function limitTable(limits, { status, objective_kind: kind }) {
   const saved = status === "infeasible"
     ? "Violation saved, MW"
     : `Saving, ${OBJECTIVES[kind].unit}`;
+  const once = (
+    { quantity },
+  ) => (quantity === "energy" && status === "optimal" ? ", saved once" : "");
   const level = (value, limit) =>
     `${limit.quantity === "vm" ? fixed(value, 3) : amount(value)} ${limit.unit}`;
   return table(
@@ -59,7 +63,7 @@ export function limitTable(limits, { status, objective_kind: kind }) {
       numberColumn(saved, (limit) => easing(limit)[0], amount),
       textColumn(
         "If eased by",
-        (limit) => (limit.quantity === "vm" ? "" : "1 ") + easing(limit)[1],
+        (limit) => (limit.quantity === "vm" ? "" : "1 ") + easing(limit)[1] + once(limit),
       ),
     ],
     [...limits].sort((a, b) => easing(b)[0] - easing(a)[0]),
@@ -131,6 +135,24 @@ export function tieTable(ties, units) {
   ];
   rows.sort((a, b) => b.loading_percent - a.loading_percent || b.mw - a.mw);
   return table(columns.filter(Boolean), rows, { tone: (tie) => loadingTone(tie.loading_percent) });
+}
+
+export function storageTable(storage, units) {
+  const columns = [
+    textColumn("Region", (unit) => unit.region),
+    textColumn("Unit", (unit) => `storage ${unit.row} (bus ${unit.bus})`),
+    numberColumn("Charge, MW", (unit) => unit.charge_mw, amount),
+    numberColumn("Discharge, MW", (unit) => unit.discharge_mw, amount),
+    numberColumn("Drawn, MVAr", (unit) => unit.q_mvar, amount),
+    numberColumn("At the end, MWh", (unit) => unit.energy_mwh, amount),
+    units &&
+    numberColumn(
+      `Worth, ${units.priceUnit}`,
+      (unit) => unit.lam_energy,
+      (worth) => fixed(worth, units.priceDigits),
+    ),
+  ];
+  return table(columns.filter(Boolean), storage);
 }
 
 export const historyTable = (history) =>

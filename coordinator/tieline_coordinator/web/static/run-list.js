@@ -2,7 +2,7 @@
 import { addressOf } from "./address.js";
 import { hasEnded, requestJson } from "./api.js";
 import { button, byId, html, note, refill } from "./dom.js";
-import { counted, fixed, moment, OBJECTIVES, shortId } from "./format.js";
+import { counted, fixed, moment, OBJECTIVES, objectiveUnit, shortId } from "./format.js";
 import { badge } from "./headline.js";
 
 const PAGE_RUNS = 10;
@@ -34,7 +34,7 @@ function runEntry(run, shown, comparable) {
   const current = run.id === shown.run || run.id === shown.compare;
   const link = (label, href, more) =>
     html("a", { href, "data-key": label + run.id, ...more }, label);
-  const { digits, unit } = OBJECTIVES[run.options.objective];
+  const units = OBJECTIVES[run.options.objective];
   return html(
     "li",
     {},
@@ -56,7 +56,11 @@ function runEntry(run, shown, comparable) {
         link("Compare", addressOf(shown.run, run.id), { "aria-label": `Compare with ${name}` }),
     ),
     note(methodOf(run), hasEnded(run) && ` · ${counted(run.iterations, "iteration")}`),
-    run.status === "optimal" && note(`${fixed(run.objective, digits)} ${unit}`),
+    run.status === "optimal" &&
+      note(
+        `${fixed(run.objective, units.digits)} ${objectiveUnit(units, run.periods)}`,
+        run.periods > 0 && `, ${counted(run.periods, "period")}`,
+      ),
   );
 }
 

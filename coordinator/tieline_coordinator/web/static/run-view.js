@@ -1,11 +1,21 @@
 // One run on the page: its progress as it happens, and then its result.
-import { explain, hasEnded, readPersistently, request, runPath } from "./api.js";
+import { addressedPeriod, addressPeriod } from "./address.js";
+import {
+  explain,
+  hasEnded,
+  readOutcome,
+  readPeriod,
+  readPersistently,
+  request,
+  runPath,
+} from "./api.js";
 import { convergence } from "./convergence.js";
+import { dayView } from "./day-view.js";
 import { button, byId, card, fill, html, note, refill } from "./dom.js";
 import { watchRun } from "./events.js";
-import { duration, fixed, moment, OBJECTIVES, shortId } from "./format.js";
+import { duration, fixed, moment, OBJECTIVES, objectiveUnit, shortId } from "./format.js";
 import { figures, headline } from "./headline.js";
-import { outdatedWarning, presentGrid } from "./health.js";
+import { haveProfiles, outdatedWarning, presentGrid } from "./health.js";
 import { mapAndChart, resultView } from "./result-view.js";
 
 /** Iterations can come faster than anyone reads. */
@@ -39,12 +49,13 @@ function runHeadline(run) {
 
 function progressFigures(run, history) {
   const last = history.at(-1);
-  const { name, unit, digits } = OBJECTIVES[run.options.objective];
+  const units = OBJECTIVES[run.options.objective];
+  const unit = objectiveUnit(units, run.options.periods ?? haveProfiles());
   const elastic = last?.method === "elastic";
   return figures([
     [
-      elastic ? "Violation so far" : `${name} so far`,
-      fixed(last?.objective, digits),
+      elastic ? "Violation so far" : `${units.name} so far`,
+      fixed(last?.objective, units.digits),
       elastic ? "MW" : unit,
     ],
     ["Iterations", fixed(history.length, 0), last?.method],
@@ -98,6 +109,12 @@ export async function showRun(frame, id, signal, onEnded) {
     fill(byId("announcement"), `Run ${shortId(id)}: ${run.status.replace("_", " ")}.`);
     onEnded();
   }
-  const result = await readPersistently(`${runPath(id)}/result`, signal);
-  fill(body, outdatedWarning(result.regions), resultView(result, presentGrid));
+  const outcome = await readOutcome(run, signal);
+  const view = run.periods
+    ? dayView(outcome, (period) => readPeriod(id, period, signal), {
+      first: addressedPeriod(),
+      onMove: (period) => addressPeriod(id, period),
+    })
+    : resultView(outcome, presentGrid);
+  fill(body, outdatedWarning(outcome.regions), view);
 }

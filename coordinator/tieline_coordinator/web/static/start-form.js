@@ -1,7 +1,9 @@
 // The form that starts a run.
 import { explain, Refusal, requestJson } from "./api.js";
-import { byId, fill, html } from "./dom.js";
-import { moment, shortId } from "./format.js";
+import { groupBy } from "./borders.js";
+import { timeName } from "./clock.js";
+import { byId, fill, html, note } from "./dom.js";
+import { counted, moment, shortId } from "./format.js";
 
 const form = byId("start");
 
@@ -24,16 +26,49 @@ export function offerWarmStarts(runs) {
   fill(select, options).value = chosen?.value ?? "";
 }
 
+function coverageOf({ periods, first_time: first, last_time: last }) {
+  if (!periods) return "no profile";
+  const times = first ? `, ${timeName(first)}\nto ${timeName(last)}` : "";
+  return counted(periods, "period") + times;
+}
+
+/** Offer a day's options if any region has a profile, and say what the profiles cover. */
+export function offerPeriods(regions) {
+  const healthy = regions.filter((region) => region.healthy);
+  if (!healthy.length) return;
+  byId("day").hidden = byId("day").disabled = !healthy.some(({ periods }) => periods);
+  const groups = [...groupBy(healthy, coverageOf)];
+  const who = (
+    own,
+  ) => (own.length > 3 ? counted(own.length, "region") : own.map((r) => r.name).join(", "));
+  fill(
+    byId("coverage"),
+    groups.map(([text, own]) => note(groups.length > 1 && html("b", {}, `${who(own)}: `), text)),
+  );
+  const times = new Set(healthy.flatMap((region) => [region.first_time, region.last_time]));
+  fill(byId("times"), [...times].filter(Boolean).map((value) => html("option", { value })));
+}
+
+function chosenOptions() {
+  const given = [...new FormData(form)].map(([name, value]) => [name, value.trim()]);
+  const { span: snapshot, ...options } = Object.fromEntries(given.filter(([, value]) => value));
+  for (const name of ["max_iterations", "periods"]) options[name] &&= Number(options[name]);
+  options.initial_dispatch &&= true;
+  return snapshot ? { ...options, periods: 0 } : options;
+}
+
 export function setUpStart(onStarted) {
+  form.addEventListener(
+    "change",
+    () => (byId("window").disabled = form.elements.span.value !== ""),
+  );
   // A request that got no answer may have been accepted, so its repeat carries the same key.
   let [unanswered, busy] = [null, false];
 
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
     if (busy) return;
-    const options = Object.fromEntries([...new FormData(form)].filter(([, value]) => value));
-    if (options.max_iterations) options.max_iterations = Number(options.max_iterations);
-    const body = JSON.stringify(options);
+    const body = JSON.stringify(chosenOptions());
     if (unanswered?.body !== body) unanswered = { body, key: newKey() };
     const headers = { "Content-Type": "application/json", "Idempotency-Key": unanswered.key };
     busy = true;

@@ -4,6 +4,8 @@ import { compareNames, fixed } from "./format.js";
 
 const FIRST_ROWS = 10;
 const MORE_ROWS = 200;
+/** How the user left each kind of table, so that it stays so from one period to the next. */
+const arrangements = new Map();
 
 /** A column of text. `value` takes a row. */
 export const textColumn = (title, value) => ({ title, value, show: (text) => text });
@@ -15,19 +17,26 @@ export const numberColumn = (title, value, show) => ({ title, value, show, numer
 export function table(columns, rows, { empty = "None.", tone = () => null } = {}) {
   if (!rows.length) return note(empty);
   const frame = html("div");
-  let [shown, sortedBy, descending] = [FIRST_ROWS, null, false];
+  const kind = columns.map(({ title }) => title).join();
+  if (!arrangements.has(kind)) arrangements.set(kind, { shown: FIRST_ROWS });
+  const state = arrangements.get(kind);
 
   function sort(column) {
-    descending = column === sortedBy ? !descending : Boolean(column.numeric);
-    sortedBy = column;
-    const key = (row) => column.value(row) ?? -Number.MAX_VALUE;
-    const order = column.numeric ? (a, b) => a - b : compareNames;
-    rows = [...rows].sort((a, b) => order(key(a), key(b)) * (descending ? -1 : 1));
+    state.descending = column.title === state.by ? !state.descending : Boolean(column.numeric);
+    state.by = column.title;
     draw();
   }
 
+  function sorted() {
+    const column = columns.find(({ title }) => title === state.by);
+    if (!column) return rows;
+    const key = (row) => column.value(row) ?? -Number.MAX_VALUE;
+    const order = column.numeric ? (a, b) => a - b : compareNames;
+    return [...rows].sort((a, b) => order(key(a), key(b)) * (state.descending ? -1 : 1));
+  }
+
   function heading(column) {
-    const order = column === sortedBy && (descending ? "descending" : "ascending");
+    const order = column.title === state.by && (state.descending ? "descending" : "ascending");
     const attributes = { scope: "col", class: column.numeric && "number", "aria-sort": order };
     return html("th", attributes, button(column.title, () => sort(column)));
   }
@@ -37,20 +46,20 @@ export function table(columns, rows, { empty = "None.", tone = () => null } = {}
   const line = (row) => html("tr", { class: tone(row) }, columns.map(cell(row)));
 
   function footer() {
-    const more = shown < rows.length;
+    const more = state.shown < rows.length;
     function toggle() {
-      shown = more ? shown + MORE_ROWS : FIRST_ROWS;
+      state.shown = more ? state.shown + MORE_ROWS : FIRST_ROWS;
       draw();
     }
     return note(
-      `${fixed(Math.min(shown, rows.length), 0)} of ${fixed(rows.length, 0)} rows `,
+      `${fixed(Math.min(state.shown, rows.length), 0)} of ${fixed(rows.length, 0)} rows `,
       button(more ? "Show more" : "Show fewer", toggle, { "data-key": "rows", class: "link" }),
     );
   }
 
   function draw() {
     const head = html("thead", {}, html("tr", {}, columns.map(heading)));
-    const body = html("tbody", {}, rows.slice(0, shown).map(line));
+    const body = html("tbody", {}, sorted().slice(0, state.shown).map(line));
     const grid = html("div", { class: "scroll" }, html("table", {}, head, body));
     refill(frame, grid, rows.length > FIRST_ROWS && footer());
   }
