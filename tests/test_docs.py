@@ -78,6 +78,9 @@ def test_the_walk_through(tmp_path):
     assert re.search(r"optimal in \d iterations instead of 1\d\nsaves [1-9]\d* per hour", output)
     assert re.search(r"valley: data version 2, export \+[01]\.[1-9]", output)
     assert re.search(r"tso: data version 1, export -[01]\.[1-9]", output)
+    assert re.search(r"Total cost: 156,826\.[12]", output)
+    assert re.search(r'"charge_mw":(7\.99|8\.0).*"period":13', output)
+    assert re.search(r"^4,valley-t1,", output, re.M)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
