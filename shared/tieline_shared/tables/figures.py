@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from tieline_shared.grid.region import MAX_MAGNITUDE
 from tieline_shared.tables.sheets import GROUPED, number
 
+_CLEAR = re.compile(r"-?[0-9]{1,30}(?:([.,])(?![0-9]{3}$)[0-9]{1,30})?")
+"""Most cells, which are read faster."""
 _WITH_UNIT = re.compile(r"(.{0,99}\d) ?(%|[A-Za-z]{1,7})")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3}){0,4}(?:(?!\1)([.,])\d+)?")
 
@@ -27,8 +29,12 @@ class Notation:
         """
         if not cell:
             raise ValueError("the cell is empty")
-        figure, own_unit = _parts(cell)
-        value = self._number(figure, small)
+        value: float | None
+        if _CLEAR.fullmatch(cell):
+            value, own_unit = float(cell.replace(",", ".")), ""
+        else:
+            figure, own_unit = _parts(cell)
+            value = self._number(figure, small)
         if value is None or (own_unit and own_unit not in units):
             raise ValueError(f"must be a number, not {cell!r:.40}")
         if (scale := units.get(own_unit or unit, 1.0)) != 1:
@@ -57,7 +63,11 @@ class Notation:
 def notation_of(cells: Iterable[str], delimiter: str) -> Notation:
     """From all the cells that should hold numbers."""
     marks = set()
-    for figure, _ in map(_parts, set(cells)):
+    for cell in set(cells):
+        if clear := _CLEAR.fullmatch(cell):
+            marks.add(clear[1] or "")
+            continue
+        figure = _parts(cell)[0]
         if GROUPED.fullmatch(figure):
             continue
         if grouped := _THOUSANDS.fullmatch(figure):

@@ -3,9 +3,7 @@
 from dataclasses import dataclass, field
 
 from tieline_shared.errors import Fault, InputError, listed
-
-MAX_FAULTS = 200
-"""Listed one by one. A table with more has something wrong throughout."""
+from tieline_shared.errors.refusals import MAX_FAULTS
 
 
 @dataclass
@@ -19,6 +17,8 @@ class Findings:
     def fault(self, row: int, column: str | None, message: str) -> None:
         """The same fault in further rows of a column joins the first."""
         self._rows.setdefault((column and column[:100], message), []).append(row)
+        if len(self._rows) == MAX_FAULTS:
+            self.raise_faults()
 
     def note(self, message: str) -> None:
         """Something that the user should know about how the table was read."""
@@ -28,10 +28,10 @@ class Findings:
         """Raise one error that lists them all, if there are any."""
         faults = []
         ordered = sorted(self._rows.items(), key=lambda item: item[1][0])
-        for (column, message), (row, *others) in ordered[:MAX_FAULTS]:
+        for (column, message), (row, *others) in ordered:
             also = f" (also in row {listed(others, 30)})" if others else ""
             faults.append(Fault(message + also, self.source, row=row, field=column))
-        if rest := sum(len(rows) for _, rows in ordered[MAX_FAULTS:]):
-            faults.append(Fault(f"there are {rest:,} more faults", self.source))
+        if len(faults) == MAX_FAULTS:
+            faults.append(Fault("the search for faults stopped here", self.source))
         if faults:
             raise InputError(f"{self.source} is not a valid profile table:", faults)

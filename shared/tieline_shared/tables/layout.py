@@ -9,7 +9,7 @@ from tieline_shared.errors import InputError
 from tieline_shared.errors.refusals import TooLargeError
 from tieline_shared.options.periods import MAX_PERIODS, MAX_TIME_LENGTH
 from tieline_shared.tables.findings import Findings
-from tieline_shared.tables.sheets import Line, heading, split_sheet
+from tieline_shared.tables.sheets import Line, heading, number, split_sheet
 from tieline_shared.tables.stamps import stamp_in
 from tieline_shared.tables.titles import UNITS, Title, title_of
 
@@ -40,6 +40,9 @@ class Layout:
     columns: list[Column]
     rows: list[Line]
     delimiter: str
+    emptied: list[int]
+    """The rows among them whose cells are all empty. A blank line has none, or in a table of one
+    column one."""
 
     def column(self, kind: str) -> Column | None:
         """The first of this kind."""
@@ -64,6 +67,8 @@ def layout_of(text: str, max_cells: int, findings: Findings) -> Layout:
     rows = [line for line in lines[place + 1 :] if line.cells != header.cells]
     if rows and _holds_units(rows[0]):
         units = rows.pop(0)
+        if set(units.cells) <= {"", "-"}:
+            findings.note(f"row {units.number} has only dashes, and is no period.")
     rows = _without_footer(rows, findings)
     if not rows:
         raise InputError(f"{source}: has no periods below its header in row {header.number}")
@@ -71,7 +76,14 @@ def layout_of(text: str, max_cells: int, findings: Findings) -> Layout:
         raise too_long
     if len(rows) * len(header.cells) > max_cells:
         raise too_wide
-    return Layout(header, _columns(header, units, rows, findings), rows, delimiter)
+    emptied = [
+        row
+        for row, line in enumerate(text.split("\n")[: rows[-1].number], 1)
+        if row > rows[0].number
+        and not line.strip(f' "{delimiter}')
+        and (delimiter in line or len(header.cells) == 1)
+    ]
+    return Layout(header, _columns(header, units, rows, findings), rows, delimiter, emptied)
 
 
 def _header(lines: Iterable[Line]) -> tuple[int, int]:
@@ -86,13 +98,14 @@ def _header(lines: Iterable[Line]) -> tuple[int, int]:
 def _holds_units(line: Line) -> bool:
     cells = [cell.strip("()[]").lower() for cell in line.cells[:_FIRST_CELLS]]
     named = (cell != "-" and cell in units for cell in cells for units in UNITS.values())
-    return not re.search(r"\d", "".join(cells)) and any(named)
+    dashes = len(cells) > 1 and set(cells) <= {"", "-"}
+    return dashes or (not re.search(r"\d", "".join(cells)) and any(named))
 
 
 def _without_footer(rows: list[Line], findings: Findings) -> list[Line]:
     """Less the totals; and below time stamps, which no label can follow, less remarks too."""
     cells = (cell for line in rows[:1] for cell in line.cells[:3] if len(cell) <= MAX_TIME_LENGTH)
-    stamped = any(map(stamp_in, cells))
+    stamped = any(stamp_in(cell) for cell in cells if number(cell) is None)
     end = len(rows)
     while end > 1:
         first, *rest = filter(None, rows[end - 1].cells)
@@ -116,7 +129,7 @@ def _columns(header: Line, units: Line, rows: list[Line], findings: Findings) ->
     for index in sorted(filled.keys() | {i for i, name in enumerate(header.cells) if name}):
         name = header.cell(index)
         if title := title_of(name):
-            unit = title.unit or units.cell(index).strip("()[]")
+            unit = title.unit or units.cell(index).strip("()[]-")
             columns.append(Column(index, name, replace(title, unit=unit)))
         elif name:
             findings.fault(header.number, name, f"there is no such column; there are {_COLUMNS}")

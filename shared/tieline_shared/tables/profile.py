@@ -4,7 +4,6 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 from math import inf, isclose
 
 from tieline_shared.errors import listed
@@ -66,12 +65,12 @@ def _figures(layout: Layout, findings: Findings) -> _Figures:
     for column in columns:
         kind, unit = column.title.kind, column.title.unit
         if unit and unit.lower() not in UNITS[kind]:
-            what = "factors" if kind == "load" else f"in {', '.join(UNITS[kind])}"
+            what = {"load": "factors", "hours": "hours", "qd": "in Mvar"}.get(kind, "in MW")
             findings.fault(layout.header.number, column.name, f"its values are {what}, not {unit}")
         values = figures[column] = []
         for line in layout.rows:
             try:
-                values.append(_figure(line.cell(column.index), column, notation))
+                values.append(_figure(line.cell(column.index), kind, unit.lower(), notation))
             except ValueError as error:
                 findings.fault(line.number, column.name, str(error))
                 values.append(None)
@@ -80,11 +79,10 @@ def _figures(layout: Layout, findings: Findings) -> _Figures:
     return figures
 
 
-def _figure(cell: str, column: Column, notation: Notation) -> float:
-    kind = column.title.kind
+def _figure(cell: str, kind: str, unit: str, notation: Notation) -> float:
     if kind == "hours" and (clock := re.fullmatch(r"(\d{1,4}):([0-5]\d)(?::00)?", cell)):
         return int(clock[1]) + int(clock[2]) / 60
-    return notation.value(cell, UNITS[kind], column.title.unit.lower(), small=kind not in FIELDS)
+    return notation.value(cell, UNITS[kind], unit, small=kind not in FIELDS)
 
 
 def _time_columns(layout: Layout) -> list[Column]:
@@ -107,14 +105,11 @@ def _ends_in_sums(layout: Layout, figures: _Figures) -> bool:
 
 def _periods(layout: Layout, figures: _Figures, findings: Findings) -> list[Period]:
     columns, length = _time_columns(layout), layout.column("hours")
-    if not columns:
-        for above, line in pairwise(layout.rows):
-            if line.number > above.number + 1:
-                findings.fault(above.number + 1, None, "the row is empty, so a period is missing")
-    entries = []
+    for row in () if columns else layout.emptied:  # times would show whether one is missing
+        findings.fault(row, None, "the row is empty, so a period is missing")
     hours = figures[length] if length else [None] * len(layout.rows)
-    for line, time, own_hours in zip(layout.rows, _times(layout, findings), hours, strict=True):
-        entries.append(Entry(line.number, time, own_hours))
+    rows = [line.number for line in layout.rows]
+    entries = list(map(Entry, rows, _times(layout, findings), hours))
     return periods_of(entries, columns[-1].name if columns else None, findings)
 
 

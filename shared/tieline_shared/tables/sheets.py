@@ -43,12 +43,19 @@ def split_sheet(
     """The rows of a text, split at the delimiter that scores highest, and that delimiter."""
     text = unicodedata.normalize("NFC", text)
     text = re.sub("[\u200b\ufeff]", "", re.sub("[\u00a0\u202f]", " ", text))
+
+    def tried(delimiter: str) -> int:
+        try:
+            return score(_lines(text, delimiter))
+        except csv.Error:  # with the wrong one, a long row is a single cell that is too large
+            return -1
+
     try:
         if declared := re.match(r'"?sep=(.)"?.*', text):
             text, delimiter = text[declared.end() :], declared[1]
         else:  # a tab that is not there stands for a single column
             present = (each for each in _DELIMITERS if each == "\t" or each in text)
-            delimiter = max(present, key=lambda each: score(_lines(text, each)))
+            delimiter = max(present, key=tried)
         return list(_lines(text, delimiter)), delimiter
     except (csv.Error, ValueError) as error:
         raise InputError(f"{source}: is not a CSV table: {error}") from None
@@ -63,7 +70,7 @@ def _lines(text: str, delimiter: str) -> Iterator[Line]:
 def _plain(cell: str) -> str:
     """A cell without the marks by which spreadsheets keep it text: ="7" and '7."""
     cell = cell.strip()
-    marked = re.fullmatch(r"=\"(.*)\"|'([-+=@\d][^']*)", cell)
+    marked = cell.startswith(("=", "'")) and re.fullmatch(r"=\"(.*)\"|'([-+=@\d][^']*)", cell)
     return marked[1] or marked[2] or "" if marked else cell
 
 

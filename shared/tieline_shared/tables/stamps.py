@@ -78,9 +78,7 @@ def stamp_in(cell: str) -> Stamp | None:
 
 def _stamp(text: str) -> Stamp | None:
     with suppress(ValueError, OverflowError):
-        if (serial := number(text)) and _SERIAL_RANGE[0] <= serial < _SERIAL_RANGE[1]:
-            # To the minute, since such numbers are saved with as few as five decimals.
-            time = _SERIAL_ZERO + timedelta(minutes=round(serial * 24 * 60))
+        if time := _serial(text):
             return Stamp(dict.fromkeys(ORDERS, time), dated=True, timed=True)
         if basic := re.fullmatch(r"((?:19|20)\d{6})[t ]?(\d\d)(\d\d)(\d\d)?(z|[-+][\d:]+)?", text):
             text = f"{basic[1]} {basic[2]}:{basic[3]}:{basic[4] or '00'}{basic[5] or ''}"
@@ -92,7 +90,16 @@ def _stamp(text: str) -> Stamp | None:
     return None
 
 
+def _serial(text: str) -> datetime | None:
+    """To the minute, since such numbers are saved with as few as five decimals."""
+    if (days := number(text)) and _SERIAL_RANGE[0] <= days < _SERIAL_RANGE[1]:
+        return _SERIAL_ZERO + timedelta(minutes=round(days * 24 * 60))
+    return None
+
+
 def _days(text: str) -> dict[str, date]:
+    if time := _serial(text):
+        return dict.fromkeys(ORDERS, time.date())
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", text))
     found = re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)", text) or _DATE.fullmatch(text)
     if not found:

@@ -61,11 +61,24 @@ def _check_labels(entries: Sequence[Entry], complain: _Complain) -> None:
     for entry in entries:
         if entry.time and first.setdefault(entry.time, entry.row) != entry.row:
             complain(entry, f"{entry.time:.40} repeats the time of row {first[entry.time]}")
+    if all(entry.time.isdecimal() and len(entry.time) < 6 for entry in entries):
+        steps = [float(int(b.time) - int(a.time)) for a, b in pairwise(entries)]
+        counts_up = _is_regular(steps, 1.0)
+        for (before, entry), step in zip(pairwise(entries), steps, strict=True):
+            if step > 1 and before.hours is None and counts_up:
+                complain(entry, _gap(before, entry))
     # As a label it would last an hour, whatever it says.
     if odd := next(
         (e for e in entries if e.hours is None and _LIKE_A_TIME.search(e.time[:99])), None
     ):
         complain(odd, f"{_unreadable(odd)}, or add a column `hours`")
+
+
+def _gap(before: Entry, entry: Entry) -> str:
+    return (
+        f"there is a gap between {before.time} and {entry.time}; "
+        "if the period is meant to be longer, add a column `hours`"
+    )
 
 
 def _unreadable(entry: Entry) -> str:
@@ -195,10 +208,7 @@ def _check_steps(
                 f"{before.hours:g}"
             )
         elif before.hours is None and regular and step > usual:
-            message = (
-                f"there is a gap of {step - usual:g} h between {before.time} and {entry.time}; "
-                "if the period is meant to be longer, add a column `hours`"
-            )
+            message = _gap(before, entry)
         else:
             continue
         if not time.tzinfo and time.hour <= 4 and abs(step - (before.hours or usual)) == 1:

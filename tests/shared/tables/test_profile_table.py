@@ -74,6 +74,7 @@ A, B = "2030-01-14 23:45", "2030-01-15 00:00"
         f",load,pd:4¶{A},0.68,1234.5¶{B},1.05,1200",
         f",time,load,pd:4¶0,{A},0.68,1234.5¶1,{B},1.05,1200",
         "date,time,load,pd:4¶14/01/2030 00:00,23:45,0.68,1234.5¶,24:00,1.05,1200",
+        "date,time,load,pd:4¶,,-,-¶47497,23:45,0.68,1234.5¶47498,0:00,1.05,1200",
         f"time,hours (min),load,pd:4¶{A},15,0.68,1234.5¶{B},0:15,1.05,1200",
     ],
 )
@@ -170,16 +171,17 @@ def test_the_days_on_which_clocks_change(zone, day, length, minutes, offsets):
 @pytest.mark.parametrize(
     ("times", "row", "message"),
     [
-        ("0:00 1:00 3:00 4:00", 4, "a gap of 1 h between 1:00 and 3:00"),
+        ("0:00 1:00 3:00 4:00", 4, "a gap between 1:00 and 3:00"),
         ("1:00 2:00 2:00 3:00", 4, "repeats the time of row 3. If the clocks changed"),
         ("6:00 7:00 5:00", 4, "earlier than 7:00 in row 3"),
         ("6:00 7:61 8:00", 3, "cannot be read as a time"),
         ("6:00 7:00Z", 3, "all times have an offset"),
-        ("2030-03-30T00:00 2030-03-30T01:00 2030-03-30T03:00 2030-03-30T04:00", 4, "a gap of 1 h"),
-        ("2030-03-31T05:00 2030-03-31T06:00 2030-03-31T08:00 2030-03-31T09:00", 4, "a gap of 1 h"),
+        ("2030-03-30T00:00 2030-03-30T01:00 2030-03-30T03:00 2030-03-30T04:00", 4, "a gap"),
+        ("2030-03-31T05:00 2030-03-31T06:00 2030-03-31T08:00 2030-03-31T09:00", 4, "a gap"),
         ("2030-10-27T01:00 2030-10-27T02:00 2030-10-27T02:00 2030-10-27T02:00", 5, "repeats"),
         ("2030-02-28 2030-02-29", 3, "cannot be read as a time"),
         ("0 0,0417 0,0833", 3, "or add a column `hours`"),
+        ("1 2 3 5 6", 5, "a gap between 3 and 5"),
         ("peak night peak", 4, "repeats the time of row 2"),
     ],
 )
@@ -225,6 +227,7 @@ def test_one_message_lists_every_fault():
     ("text", "place", "message"),
     [
         ("load¶0.7¶¶0.9", (3, None), "a period is missing"),
+        ("hours,load¶1,0.7¶¶1,0.8¶,¶1,0.9", (5, None), "a period is missing"),
         ("hours;pd:4¶1;1.200", (2, "pd:4"), "can be 1.2 or 1200"),
         ("load;pd:4;pd:5¶0,5;2.5;1,200", (2, "pd:5"), "can be 1.2 or 1200"),
         ("time,load¶6:00,0,68", (2, "column 3"), "no title"),
@@ -234,7 +237,8 @@ def test_one_message_lists_every_fault():
     ],
 )
 def test_what_would_be_misread_is_refused(text, place, message):
-    assert message in faults(text)[place]
+    (found,) = faults(text).items()
+    assert (found[0], message in found[1]) == (place, True)
 
 
 @pytest.mark.parametrize(
@@ -249,6 +253,16 @@ def test_what_would_be_misread_is_refused(text, place, message):
 )
 def test_no_table_or_one_too_large(text, message):
     assert message in str(refusal(read, text))
+
+
+def test_rows_longer_than_any_cell_may_be():
+    profile, _ = read("load" + ",note" * 30_000 + "¶0.7")
+    assert profile.load_factors[0].values == (0.7,)
+
+
+def test_a_table_that_is_wrong_throughout():
+    found = refusal(read, "load¶" + "¶".join(f"x{n}" for n in range(5000))).faults
+    assert (len(found), found[-1].message) == (101, "the search for faults stopped here")
 
 
 CELLS = st.sampled_from(
