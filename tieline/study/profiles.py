@@ -10,7 +10,7 @@ from tieline_shared.errors import InputError, listed
 from tieline_shared.grid.region import Region
 from tieline_shared.storage.text_files import read_bytes
 from tieline_shared.tables.profile import MAX_TABLE_BYTES, with_profile_table
-from tieline_shared.tables.titles import Areas
+from tieline_shared.tables.titles import WholeGrid
 
 Notes = tuple[str, ...]
 Files = tuple[Path, ...]
@@ -18,7 +18,7 @@ Files = tuple[Path, ...]
 
 def case_with_profile(case: Case, profiles: str | Path) -> tuple[Case, Notes, Files]:
     """The case with the series that `profiles` names, notes on them, and the files read."""
-    (grid,), notes, files = _from_table([case.grid], profiles, _areas(case))
+    (grid,), notes, files = _from_table([case.grid], profiles, _whole(case))
     return replace(case, grid=grid), notes, files
 
 
@@ -33,18 +33,18 @@ def regions_with_profile(
 
 
 def _from_table(
-    regions: Sequence[Region], profiles: str | Path, areas: Areas | None
+    regions: Sequence[Region], profiles: str | Path, whole: WholeGrid | None
 ) -> tuple[list[Region], Notes, Files]:
     if not isinstance(profiles, str | Path):
         raise InputError(f"profiles is the path of a CSV table, not a {type(profiles).__name__}")
     path = Path(profiles)
     data = read_bytes(path, MAX_TABLE_BYTES)
-    return *with_profile_table(regions, data, path.name, areas), (path,)
+    return *with_profile_table(regions, data, path.name, whole), (path,)
 
 
-def _areas(case: Case) -> Areas:
+def _whole(case: Case) -> WholeGrid:
     areas: dict[str, list[int]] = {}
     for bus in case.grid.buses:
         if isfinite(area := case.areas[bus.id]):
             areas.setdefault(f"{area:.15g}", []).append(bus.id)
-    return areas
+    return WholeGrid(areas, {str(bus): other for bus, other in case.joined_buses.items()})

@@ -16,7 +16,7 @@ from tieline_shared.tables.figures import Notation, notation_of
 from tieline_shared.tables.findings import Findings
 from tieline_shared.tables.layout import Column, Layout, layout_of
 from tieline_shared.tables.timeline import Entry, periods_of
-from tieline_shared.tables.titles import FIELDS, UNITS, Areas, Target, Targets
+from tieline_shared.tables.titles import FIELDS, UNITS, Target, Targets, WholeGrid
 
 MAX_TABLE_BYTES = 30_000_000
 MAX_CELLS = 2_000_000
@@ -33,12 +33,12 @@ def with_profile_table(
     regions: Sequence[Region],
     data: bytes,
     source: str,
-    areas: Areas | None = None,
+    whole: WholeGrid | None = None,
     max_cells: int = MAX_CELLS,
 ) -> tuple[list[Region], tuple[str, ...]]:
     """Each region with its part of a table as its profile, and notes on how that was read.
 
-    With `areas`, the one region is a whole grid. The error lists every fault.
+    With `whole`, the one region is a case. The error lists every fault.
     """
     findings = Findings(source)
     layout = layout_of(text_of(data, source), max_cells, findings)
@@ -48,7 +48,7 @@ def with_profile_table(
         layout = replace(layout, rows=layout.rows[:-1])
         figures = {column: values[:-1] for column, values in figures.items()}
     periods = _periods(layout, figures, findings)
-    series = _series(layout, Targets(regions, areas), findings)
+    series = _series(layout, Targets(regions, whole), findings)
     _check_limits(regions, series, layout, figures, findings)
     findings.raise_faults()
     return [
@@ -95,12 +95,14 @@ def _time_columns(layout: Layout) -> list[Column]:
 def _ends_in_sums(layout: Layout, figures: _Figures) -> bool:
     """Whether the last row, where a time should be, has none and adds up the others."""
     times = [layout.rows[-1].cell(column.index) for column in _time_columns(layout)]
-    if any(times) or len(layout.rows) < (3 if times else 5) or not figures:
+    # With fewer terms, a period may well equal the sum of those before it.
+    terms = max((sum(map(bool, values[:-1])) for values in figures.values()), default=0)
+    if any(times) or terms < (2 if times else 4):
         return False
     return all(
         last is not None and isclose(last, sum(filter(None, values)), rel_tol=1e-3)
         for *values, last in figures.values()
-    ) and any(values[-1] for values in figures.values())
+    )
 
 
 def _periods(layout: Layout, figures: _Figures, findings: Findings) -> list[Period]:

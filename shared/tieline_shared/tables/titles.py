@@ -29,8 +29,18 @@ UNITS: dict[str, dict[str, float]] = {
 }
 """For each kind of column that holds numbers: its units in lower case, and their worth."""
 
-Areas = Mapping[str, Collection[int]]
-"""The buses of each area of a whole grid, by its number."""
+_WITH_UNIT = re.compile(r"(?:\(([^()]*)\)|\[([^\[\]]*)\]|[ _/](?:in )?([kmg]w|[km]var)|(%))$", re.I)
+_MAX_TITLE_LENGTH = 500
+
+
+@dataclass(frozen=True)
+class WholeGrid:
+    """What a case knows of its buses, and a region file does not."""
+
+    areas: Mapping[str, Collection[int]]
+    """The buses of each, by its number."""
+    joined_buses: Mapping[str, int]
+    """The bus that stands for each one that a closed switch has joined to it."""
 
 
 @dataclass(frozen=True)
@@ -44,13 +54,14 @@ class Title:
 
 def title_of(cell: str) -> Title | None:
     """What a header's cell says, or None if there is no such column."""
-    name, unit = cell, ""
-    if len(cell) > 500:
+    if len(cell) > _MAX_TITLE_LENGTH:
         return None
-    if marked := re.search(
-        r"\(([^()]*)\)$|\[([^\[\]]*)\]$|(?i:[ _/](?:in )?([kmg]w|[km]var)|(%))$", cell
-    ):
-        name, unit = cell[: marked.start()], marked[marked.lastindex or 0].strip()
+    name, unit = cell, ""
+    if marked := _WITH_UNIT.search(cell):
+        text = marked[marked.lastindex or 0].strip()
+        # Other brackets after a colon belong to a name, as in `load:North (coast)`.
+        if ":" not in cell[: marked.start()] or any(text.lower() in u for u in UNITS.values()):
+            name, unit = cell[: marked.start()], text
     kind, _, key = (part.strip() for part in name.partition(":"))
     if key:
         return Title(kind.lower(), key, unit) if kind.lower() in ("load", *FIELDS) else None
@@ -69,11 +80,11 @@ class Target:
 
 
 class Targets:
-    """Finds what titles name in a whole grid with its `areas`, or else in regions."""
+    """Finds what titles name in a whole grid or else in regions."""
 
-    def __init__(self, regions: Sequence[Region], areas: Areas | None) -> None:
+    def __init__(self, regions: Sequence[Region], whole: WholeGrid | None) -> None:
         self._names = [region.name for region in regions]
-        self._areas = areas
+        self._whole = whole
         self._known: dict[tuple[str, str], set[Target]] = defaultdict(set)
         self.idle: set[Target] = set()
         """Those that are out of service."""
@@ -97,6 +108,11 @@ class Targets:
             return self._loads(title.key)
         noun = "bus" if title.kind in ("pd", "qd") else "generator"
         found = sorted(self._known.get((noun, title.key), ()), key=lambda target: target.region)
+        if noun == "bus" and self._whole and title.key in self._whole.joined_buses:
+            other = self._whole.joined_buses[title.key]
+            raise ValueError(
+                f"bus {title.key} is joined to bus {other}; give that the load of both"
+            )
         if not found:
             raise ValueError(f"there is no {noun} {title.key}")
         owners = list(dict.fromkeys(self._names[target.region] for target in found))
@@ -112,13 +128,11 @@ class Targets:
     def _loads(self, area: str) -> list[Target]:
         if not area:
             return [Target(place, None) for place in range(len(self._names))]
-        if self._areas is not None:
-            if area not in self._areas:
-                known = (
-                    f"the areas are {listed(list(self._areas))}" if self._areas else "it has none"
-                )
+        if self._whole:
+            if area not in (areas := self._whole.areas):
+                known = f"the areas are {listed(list(areas))}" if areas else "it has none"
                 raise ValueError(f"the case has no area {area}; {known}")
-            return [Target(0, tuple(self._areas[area]))]
+            return [Target(0, tuple(areas[area]))]
         for name in (area, f"area-{area}"):  # as a split by areas names its regions
             if name in self._names:
                 return [Target(self._names.index(name), None)]

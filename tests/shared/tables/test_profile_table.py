@@ -14,6 +14,7 @@ from tieline.formats import load_case
 from tieline_shared.errors import InputError
 from tieline_shared.grid.checks import region_faults
 from tieline_shared.tables.profile import with_profile_table
+from tieline_shared.tables.titles import WholeGrid
 
 AREAS = {"1": [1, 2, 3, 4], "2": [5, 6, 7, 8]}
 
@@ -26,7 +27,7 @@ def valley():
 def read(text, encoding="utf-8"):
     """The profile and the notes. A ¶ ends a row."""
     data = text.replace("¶", "\r\n").encode(encoding)
-    (grid,), notes = with_profile_table([valley()], data, "day.csv", AREAS)
+    (grid,), notes = with_profile_table([valley()], data, "day.csv", WholeGrid(AREAS, {"20": 4}))
     assert region_faults(grid) == []
     return grid.profile, " ".join(notes)
 
@@ -85,6 +86,11 @@ def test_a_table_as_spreadsheets_save_it(text):
 def test_other_encodings():
     assert read(PLAIN, "utf-16")[0] == read(PLAIN)[0]
     assert read("time¶früh", "cp1252")[0].periods[0].time == "früh"
+
+
+def test_a_last_row_of_sums_is_told_from_a_period():
+    assert len(read("pmax:2¶5¶10¶20¶30¶65")[0].periods) == 4
+    assert len(read("pmax:2¶0¶0¶0¶10¶10")[0].periods) == 5
 
 
 def test_one_column_with_decimal_commas():
@@ -233,6 +239,8 @@ def test_one_message_lists_every_fault():
         ("time,load¶6:00,0,68", (2, "column 3"), "no title"),
         ("load (MW)¶500", (1, "load (MW)"), "factors, not MW"),
         ("pmax:2¶50%", (2, "pmax:2"), "must be a number"),
+        ("pd:20¶5", (1, "pd:20"), "joined to bus 4"),
+        ("load:2 (coast)¶1", (1, "load:2 (coast)"), "no area 2 (coast)"),
         ("load¶1e30", (2, "load"), "out of range"),
     ],
 )

@@ -42,7 +42,8 @@ def test_the_region_files_follow_from_the_operators_own(name):
 
 
 def test_the_compose_file_is_the_generators():
-    stack = Stack(agent_hosts(REGIONS), "boundary", RunOptions(), IMAGE)
+    agents = dict(zip(agent_hosts(REGIONS), REGIONS.values(), strict=True))
+    stack = Stack(agents, "boundary", RunOptions(), IMAGE)
     expected = compose_file(stack, [f"regions/{name}.json" for name in REGIONS], "../..")
     remedy = "run: tieline split tso-dso --share boundary --out cases/tso-dso"
     assert (BUNDLED / "tso-dso" / "compose.yaml").read_text() == expected, remedy
