@@ -27,7 +27,11 @@ def _of_periods(*names: str, help: str, metavar: str | None = None) -> Any:
 
 
 Profiles = Annotated[
-    str | None, _of_periods(metavar="FILE", help="A CSV table with a row for each period.")
+    str | None,
+    _of_periods(
+        metavar="FILE",
+        help="A CSV table with a row for each period, or a SimBench grid's simbench:2016-06-21.",
+    ),
 ]
 Start = Annotated[
     str | None,

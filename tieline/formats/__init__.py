@@ -4,6 +4,7 @@ import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,13 @@ from tieline.formats.matpower.to_case import matpower_case
 from tieline.formats.notes import grid_notes
 from tieline.formats.pandapower.json_file import network_of
 from tieline.formats.pandapower.network import network_case
+from tieline.formats.pandapower.simbench import Days
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.grid.region_files import read_json
 from tieline_shared.names import MAX_NAME_LENGTH
 from tieline_shared.storage.text_files import read_text
 
-__all__ = ["Case", "CaseError", "load_case"]
+__all__ = ["Case", "CaseError", "load_case", "over_time"]
 
 _Reader = Callable[[Any, str, list[Fault]], Case | None]
 """From a source's content and name, as much of the case as can be read. It adds to the faults."""
@@ -61,6 +63,15 @@ def load_case(source: str | Path | Any) -> Case:
         fields = case_fields(read_text(path), path)
     case = _checked(matpower_case, fields, path.name, path.stem)
     return replace(case, bundled=path.stem) if path == bundled_path(path.stem) else case
+
+
+@_collector_paused()
+def over_time(case: Case, days: Days | None = None) -> Case:
+    """The case as several periods need it; with `days`, those of a SimBench network's profiles."""
+    if case.network is None:
+        return case
+    read = partial(network_case, planned=True, days=days)
+    return _checked(read, case.network, case.name, case.name)
 
 
 def _checked(read: _Reader, content: Any, source: str, name: str) -> Case:

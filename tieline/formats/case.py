@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from tieline.formats.matpower.columns import Matrices
 from tieline_shared.errors import Fault, InputError
@@ -39,6 +40,10 @@ class Case:
     """The bus that stands for each one that a closed switch has joined to it."""
     matrices: Matrices | None = None
     """A MATPOWER source, so that solved.m keeps the columns that the grid has no use for."""
+    network: Any = field(default=None, compare=False, repr=False)
+    """A pandapower source, which is read anew for several periods."""
+    fixed_units: frozenset[str] = frozenset()
+    """The ids of a network's units that are not controllable."""
     bundled: str | None = None
 
     @property

@@ -54,7 +54,8 @@ def solve(
         case: A bundled name, a case file, a folder of region files or a pandapower network.
         partition: `paper`, `area`, `zone`, or a CSV file of bus and region.
         regions: Instead of `partition`: cut the grid into this many regions.
-        profiles: A CSV table with a row for each period. Region files may have their own.
+        profiles: A CSV table with a row for each period, or `simbench:2016-06-21` for a day of a
+            SimBench network. Region files may have their own.
         start: The time of the first period to solve; by default the profile's first.
         periods: How many to solve; by default all from `start` on. With 0, a single snapshot.
         initial_dispatch: Hold the first period within a ramp of the case's dispatch.
@@ -95,7 +96,11 @@ def solve(
         }
         options = run_options(**wishes, parameters=parameters)
         study = load_study(
-            case, partition=partition, regions=regions, objective=objective, profiles=profiles
+            case,
+            partition=partition,
+            regions=regions,
+            objective=objective,
+            profiles=None if periods == 0 else profiles,
         )
         if study.bundled in PAPER_CASES and method in _METHODS_WITH_PRESETS:
             parameters = {"preset": study.bundled, **(parameters or {})}

@@ -52,7 +52,12 @@ def region_from_case(case: Case | str | Path | Any, ties_csv: str | Path, name: 
     for note in (*notes, *_leftovers(case, region)):
         _log.warning(note)
     unnumbered = {
-        table: tuple(item.model_copy(update={"row": None}) for item in getattr(region, table))
+        table: tuple(
+            item.model_copy(update={"row": None})
+            if item.row == place or isinstance(item, Tie | DcTie)
+            else item
+            for place, item in enumerate(getattr(region, table), start=1)
+        )
         for table in TABLES
     }
     return region.model_copy(update=unnumbered)

@@ -14,12 +14,17 @@ _DEFAULT_LIMITS = (0.0, 2.0)
 """What runopp takes for a bus without limits, and what create_bus fills in."""
 
 
-def buses(tables: Tables, wiring: Wiring, sections: Sequence[Section]) -> Iterator[dict[str, Any]]:
-    """The fields of each bus."""
+def buses(
+    tables: Tables,
+    wiring: Wiring,
+    sections: Sequence[Section],
+    powers: Sequence[tuple[Row, complex]],
+) -> Iterator[dict[str, Any]]:
+    """The fields of each bus, whose load is the sum of its `powers`."""
     loads: dict[Node, complex] = defaultdict(complex)
     shunts: dict[Node, complex] = defaultdict(complex)
     losses: dict[Node, float] = defaultdict(float)
-    for row, power in _constant_powers(tables, wiring):
+    for row, power in powers:
         loads[wiring.at[row.bus]] += power
     for row, power in _constant_impedances(tables, wiring):
         shunts[wiring.at[row.bus]] += power.conjugate()
@@ -83,7 +88,7 @@ def voltage_limits(
     }
 
 
-def _constant_powers(tables: Tables, wiring: Wiring) -> Iterator[tuple[Row, complex]]:
+def constant_powers(tables: Tables, wiring: Wiring) -> Iterator[tuple[Row, complex]]:
     """What each fixed element consumes."""
     for row in wiring.live("load", "storage"):
         if not row.controllable:
@@ -92,8 +97,8 @@ def _constant_powers(tables: Tables, wiring: Wiring) -> Iterator[tuple[Row, comp
             tables.note("As in runopp, voltage-dependent loads take constant power: {}.", row)
     for row in wiring.live("sgen"):
         if not row.controllable:
-            p_mw = _clipped(row.p_mw, row.min_p_mw, row.max_p_mw)
-            q_mvar = _clipped(row.q_mvar, *reactive_limits(tables, row))
+            p_mw = clipped(row.p_mw, row.min_p_mw, row.max_p_mw)
+            q_mvar = clipped(row.q_mvar, *reactive_limits(tables, row))
             if (p_mw, q_mvar) != (row.p_mw, row.q_mvar):
                 tables.note("As in runopp, the set point of {} is clipped to its limits.", row)
             yield row, -complex(p_mw, q_mvar) * row.scaling
@@ -125,5 +130,6 @@ def _constant_impedances(tables: Tables, wiring: Wiring) -> Iterator[tuple[Row, 
         yield row, complex(row.pz_mw, row.qz_mvar)
 
 
-def _clipped(value: float, low: float | None, high: float | None) -> float:
+def clipped(value: float, low: float | None, high: float | None) -> float:
+    """The nearest value within the limits."""
     return min(max(value, -math.inf if low is None else low), math.inf if high is None else high)

@@ -34,7 +34,12 @@ _AT_BUS = {"in_service": True, "bus": Kind.BUS}
 _BETWEEN = {"in_service": True} | _all("from_bus to_bus", Kind.BUS)
 _BOX = _all("min_p_mw max_p_mw min_q_mvar max_q_mvar", Kind.LIMIT)
 _VOLTAGES = _all("min_vm_pu max_vm_pu", Kind.LIMIT)
-_POWER = _AT_BUS | _BOX | {"controllable": False, "scaling": 1.0} | _all("p_mw q_mvar", Kind.NUMBER)
+_POWER = (
+    _AT_BUS
+    | _BOX
+    | {"controllable": False, "scaling": 1.0, "profile": Kind.ANY}
+    | _all("p_mw q_mvar", Kind.NUMBER)
+)
 _CURVE = {"reactive_capability_curve": False, "id_q_capability_characteristic": None}
 _PHASES = _AT_BUS | _all("p_a_mw p_b_mw p_c_mw q_a_mvar q_b_mvar q_c_mvar", Kind.NUMBER)
 _WARD = _AT_BUS | _all("ps_mw qs_mvar pz_mw qz_mvar", Kind.NUMBER)
@@ -95,11 +100,13 @@ COLUMNS: dict[str, dict[str, Any]] = {
     | _VOLTAGES
     | _CURVE
     | {"controllable": True, "slack": False, "scaling": 1.0}
-    | {"p_mw": Kind.NUMBER, "vm_pu": Kind.POSITIVE},
+    | {"p_mw": Kind.NUMBER, "vm_pu": Kind.POSITIVE, "profile": Kind.ANY},
     "sgen": _POWER | _CURVE,
     "load": _POWER
     | _all("const_z_p_percent const_i_p_percent const_z_q_percent const_i_q_percent", 0.0),
-    "storage": _POWER,
+    "storage": _POWER  # a snapshot has no use for the rest, so only a plan checks it
+    | _all("sn_mva min_e_mwh max_e_mwh soc_percent", Kind.ANY)
+    | _all("efficiency_percent self-discharge_percent_per_day", Kind.ANY),
     "motor": _AT_BUS
     | {"pn_mech_mw": Kind.NUMBER, "loading_percent": 100.0, "scaling": 1.0}
     | _all("cos_phi efficiency_percent", Kind.POSITIVE),

@@ -35,10 +35,11 @@ def network_of(content: Any, path: Path) -> Any:
             entries = _unpacked(content.get("_object", content))
             net.format_version = entries.get("version", current)
             for part in (key for key in (*_TABLES, *_PLAIN_VALUES) if key in entries):
-                net[part] = (_table if part in _TABLES else _plain)(entries[part])
+                net[part] = (table_of if part in _TABLES else _plain)(entries[part])
             part = f"its format {net.format_version!s:.20}"
             if net.format_version != current:
                 _upgrade(net)
+            net["profiles"] = entries.get("profiles")  # long, so left as JSON until a day is chosen
         except Exception as error:  # pandas and pandapower raise every kind on bad tables
             raise InputError(
                 f"{path}: is a pandapower network, but {part} cannot be read: {error!r:.250}"
@@ -70,7 +71,8 @@ def _plain(value: Any) -> Any:
     return _unpacked(value["_object"]) if isinstance(value, dict) and "_object" in value else value
 
 
-def _table(entry: dict[str, Any]) -> Any:
+def table_of(entry: dict[str, Any]) -> Any:
+    """A DataFrame from its JSON."""
     from pandas import DataFrame
 
     content = _unpacked(entry["_object"])

@@ -9,7 +9,8 @@ import numpy as np
 
 from tieline.formats.pandapower.columns import ABOVE_ZERO, CHOICES, COLUMNS, NOT_MODELLED, Kind
 from tieline_shared.errors import Fault, listed
-from tieline_shared.grid.checks import MAX_BUS_ID, MAX_MAGNITUDE
+from tieline_shared.grid.checks import MAX_BUS_ID
+from tieline_shared.grid.region import MAX_MAGNITUDE
 
 _NEEDED = (Kind.NUMBER, Kind.POSITIVE, Kind.INDEX, Kind.BUS)
 
@@ -47,6 +48,15 @@ class Tables:
     def left_empty(self, row: Row, *columns: str) -> bool:
         """Whether the table has one of these columns, with nothing in it for this row."""
         return any(name in self._net[row.table] and vars(row)[name] is None for name in columns)
+
+    def number(self, row: Row, column: str) -> float | None:
+        """A cell that was read unchecked, as a number; None if it is empty or has a fault."""
+        cell = getattr(row, column)
+        try:
+            return None if cell is None else float(_parsed(cell, Kind.NUMBER))
+        except ValueError as error:
+            self.fault(row, column, str(error))
+            return None
 
     def find(self, table: object, index: int) -> Row | None:
         return self._rows.get(str(table), {}).get(index)

@@ -1,6 +1,7 @@
 """What the optimal power flow dispatches: generators, controllable loads and DC lines."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from tieline.formats.pandapower.tables import Row, Tables
 from tieline.formats.pandapower.wiring import Wiring
 
 _Range = tuple[float | None, float | None]
+
+NO_LOADS = ("sgen", "storage", "asymmetric_sgen")
+"""Over several periods these are kept out of their bus's load, which a profile scales or sets."""
 
 
 def generators(tables: Tables, wiring: Wiring, costs: Costs) -> Iterator[dict[str, Any]]:
@@ -26,8 +30,8 @@ def generators(tables: Tables, wiring: Wiring, costs: Costs) -> Iterator[dict[st
                 tables.note(text, row)
         yield (
             {"id": row.id, "in_service": row.in_service, "bus": wiring.at[row.bus].id}
-            | _bounds("p_mw", active)
-            | _bounds("q_mvar", reactive)
+            | bounds("p_mw", active)
+            | bounds("q_mvar", reactive)
             | {f"cost_{power}": costs.get((row.id, power)) for power in "pq"}
         )
     for row in tables.rows("xward"):
@@ -35,8 +39,22 @@ def generators(tables: Tables, wiring: Wiring, costs: Costs) -> Iterator[dict[st
             tables.note("As in runopp, the inner voltage of {} is not held at vm_pu.", row)
         yield (
             {"id": f"{row.id}:source", "in_service": row.in_service, "bus": wiring.inner[row.id].id}
-            | _bounds("p_mw", (0.0, 0.0))
-            | _bounds("q_mvar", (None, None))
+            | bounds("p_mw", (0.0, 0.0))
+            | bounds("q_mvar", (None, None))
+        )
+
+
+def fixed_generators(
+    tables: Tables, wiring: Wiring, powers: Sequence[tuple[Row, complex]]
+) -> Iterator[dict[str, Any]]:
+    """The fields of a generator for each fixed element that is no load, from what it consumes."""
+    outputs = {row.id: 0j - power for row, power in powers}
+    for row in filterfalse(is_dispatched, tables.rows(*NO_LOADS)):
+        output = outputs.get(row.id, 0j)
+        yield (
+            {"id": row.id, "in_service": row.in_service, "bus": wiring.at[row.bus].id}
+            | bounds("p_mw", (output.real, output.real))
+            | bounds("q_mvar", (output.imag, output.imag))
         )
 
 
@@ -83,9 +101,9 @@ def dc_lines(tables: Tables, wiring: Wiring, costs: Costs) -> Iterator[dict[str,
             {"id": row.id, "in_service": row.in_service, "cost_p": costs.get((row.id, "p"))}
             | {"from_bus": wiring.at[row.from_bus].id, "to_bus": wiring.at[row.to_bus].id}
             | loss
-            | _bounds("p_mw", flow)
-            | _bounds("q_from_mvar", (row.min_q_from_mvar, row.max_q_from_mvar))
-            | _bounds("q_to_mvar", (row.min_q_to_mvar, row.max_q_to_mvar))
+            | bounds("p_mw", flow)
+            | bounds("q_from_mvar", (row.min_q_from_mvar, row.max_q_from_mvar))
+            | bounds("q_to_mvar", (row.min_q_to_mvar, row.max_q_to_mvar))
         )
 
 
@@ -103,7 +121,8 @@ def _negated(limits: _Range) -> _Range:
     return low, high
 
 
-def _bounds(quantity: str, limits: _Range) -> dict[str, float | None]:
+def bounds(quantity: str, limits: _Range) -> dict[str, float | None]:
+    """Both limits as fields, without pandapower's stand-in for none."""
     low, high = limits
     return {
         f"min_{quantity}": None if low is None or low <= -NO_LIMIT else low,

@@ -3,11 +3,10 @@
 import json
 
 import pandapower as pp
-import pandas as pd
 import pytest
-import simbench
 
 from testkit.networks import RECORDED, branch_losses, random_network, runopp_answer
+from testkit.simbench_grids import simbench_net
 from tieline import solve
 from tieline.formats import load_case
 
@@ -33,26 +32,8 @@ def test_the_recorded_answers_are_runopps():
     assert runopp_answer(seed)["cost"] == pytest.approx(ANSWERS[seed]["cost"], rel=1e-7), remedy
 
 
-@pytest.fixture(scope="module")
-def simbench_net():
-    """SimBench's loader, which would spend most of its time on a year of profiles."""
-    read_csv, known = pd.read_csv, {}
-
-    def read_once(path, **options):
-        if path not in known:
-            known[path] = read_csv(path, **options | {"nrows": 2 if "Profile" in path else None})
-        return known[path].copy()
-
-    def load(code):
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(pd, "read_csv", read_once)
-            return simbench.get_simbench_net(code)
-
-    return load
-
-
 @pytest.mark.parametrize("code", ["1-LV-rural1--0-sw", "1-MV-rural--0-sw", "1-HV-urban--0-sw"])
-def test_a_simbench_grid_has_the_losses_of_its_power_flow(simbench_net, code, tmp_path):
+def test_a_simbench_grid_has_the_losses_of_its_power_flow(code, tmp_path):
     """Nothing in these grids is controllable, so the power flow is the only feasible point."""
     net = simbench_net(code)
     pp.to_json(net, str(tmp_path / "network.json"))
