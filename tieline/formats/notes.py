@@ -11,7 +11,7 @@ from tieline_shared.storage.text_files import is_unicode, read_bytes
 
 def grid_notes(grid: Region) -> Iterator[str]:
     """Notes on a whole grid."""
-    if count := sum(line.in_service for line in grid.dc_lines):
+    if count := sum(line.in_service and line.id is None for line in grid.dc_lines):  # MATPOWER's
         yield f"DC lines in service: {count}. MATPOWER leaves them out unless they are toggled on."
     yield from equipment_notes(grid)
     yield from reference_notes([grid])

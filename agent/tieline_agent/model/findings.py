@@ -129,9 +129,8 @@ def violations(readings: Readings, place: Place) -> list[Violation]:
     limited = [links[at] for at in block.angles.elements]
     add(limited, "angle", x[block.misses.angle].max(axis=0, initial=0.0), np.degrees(1), "degree")
     ramping = [network.generators.items[at] for at in readings.links.ramps.elements]
-    too_fast = x[readings.links.ramp_misses].max(axis=0, initial=0.0)
-    add(ramping, "ramp", too_fast, network.base_mva, "MW")
-    add(
-        network.stores.items, "energy", x[readings.links.energy_misses], network.mwh_per_unit, "MWh"
-    )
+    missed = np.where(readings.point.bound_multipliers, 0.0, x)  # without the barrier's traces
+    add(ramping, "ramp", missed[readings.links.ramp_misses].max(axis=0), network.base_mva, "MW")
+    lacking = missed[readings.links.energy_misses]
+    add(network.stores.items, "energy", lacking, network.mwh_per_unit, "MWh")
     return found

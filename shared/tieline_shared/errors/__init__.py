@@ -26,7 +26,8 @@ class Fault:
 
     def __str__(self) -> str:
         row = None if self.row is None else f"row {self.row}"
-        parts = (self.source, self.table, row, self.id, self.field)
+        table = None if (self.id or "").startswith(f"{self.table}:") else self.table
+        parts = (self.source, table, row, self.id, self.field)
         place = ", ".join(part for part in parts if part)
         return f"{place}: {self.message}" if place else self.message
 
