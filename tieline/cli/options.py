@@ -30,7 +30,7 @@ Profiles = Annotated[
     str | None,
     _of_periods(
         metavar="FILE",
-        help="A CSV table with a row for each period, or a SimBench grid's simbench:2016-06-21.",
+        help="A CSV table with a row for each period, or a SimBench grid's simbench:2016-01-20.",
     ),
 ]
 Start = Annotated[

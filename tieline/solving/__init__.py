@@ -54,7 +54,7 @@ def solve(
         case: A bundled name, a case file, a folder of region files or a pandapower network.
         partition: `paper`, `area`, `zone`, or a CSV file of bus and region.
         regions: Instead of `partition`: cut the grid into this many regions.
-        profiles: A CSV table with a row for each period, or `simbench:2016-06-21` for a day of a
+        profiles: A CSV table with a row for each period, or `simbench:2016-01-20` for a day of a
             SimBench network. Region files may have their own.
         start: The time of the first period to solve; by default the profile's first.
         periods: How many to solve; by default all from `start` on. With 0, a single snapshot.

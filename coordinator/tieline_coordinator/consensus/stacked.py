@@ -19,6 +19,7 @@ def _consistent(s: Structure, boundary_size: int) -> bool:
     return bool(
         len(s.lower) == len(s.upper) == n >= s.voltages
         and len(s.boundary) == boundary_size
+        and 2 * len(s.p_balances) == 2 * len(s.q_balances) == s.voltages
         and len(s.jacobian_columns) == entries
         and len(np.unique(s.jacobian_varying)) == len(s.jacobian_varying)
         and len(s.jacobian_varying) + len(s.jacobian_constants) == entries

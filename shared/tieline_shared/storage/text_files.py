@@ -18,8 +18,9 @@ _MARKS = (
 _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 
 
-def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
-    """The content of a file of at most `limit` bytes."""
+def read_bytes(path: Path, limit: int | None = None) -> bytes:
+    """The content of a file of at most `limit` bytes, by default `MAX_FILE_BYTES`."""
+    limit = limit or MAX_FILE_BYTES
     try:
         with path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size  # 0 for a pipe

@@ -2,7 +2,6 @@
 
 from typing import Literal
 
-import numpy as np
 from pydantic import Field
 
 from tieline_shared.wire.arrays import Indices, Vector
@@ -40,9 +39,9 @@ class Structure(Reply):
     hessian_rows: Indices
     """Of the upper triangle."""
     hessian_columns: Indices
-    p_balances: Indices = Field(default_factory=lambda: np.zeros(0, np.int64))
+    p_balances: Indices
     """The rows of h whose multipliers are the prices of active power."""
-    q_balances: Indices = Field(default_factory=lambda: np.zeros(0, np.int64))
+    q_balances: Indices
     """And of reactive power."""
 
 

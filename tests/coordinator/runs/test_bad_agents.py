@@ -254,7 +254,7 @@ def test_a_busy_agent_is_not_a_silent_one(tmp_path, monkeypatch, step_deadline, 
     handle = Session.handle
 
     def slow(session, request):
-        if request.step == 3 and session._region.name == NAME:
+        if request.step == 3 and session.region.name == NAME:
             time.sleep(2)
         return handle(session, request)
 
