@@ -59,7 +59,7 @@ def test_known_optima(name, how):
 
 
 def test_every_period_ramp_and_store_holds_on_the_uncut_grid(tmp_path):
-    day = pglib_day("30_ieee", tmp_path)
+    day = pglib_day("24_ieee_rts", tmp_path)
     result = solved_in_private(load_study(day.case, profiles=day.profiles, regions=3).regions)
     assert (result.status, day_faults(day, result)) == ("optimal", {})
     assert max(unit.discharge_mw for unit in result.storage) > 1
