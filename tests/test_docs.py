@@ -67,6 +67,7 @@ def test_the_readme(tmp_path):
     ]
     output = output_of("\n".join(line for line in lines if line not in by_ci), tmp_path)
     assert "719,725.1" in output
+    assert "156,826.19" in output
     assert "optimal 576.89" in output
     assert (tmp_path / "results" / "report.html").exists()
 

@@ -35,6 +35,8 @@ NONCONVEX_BARRIER = 1e-2 * PRICE_SCALE
 RUNAWAY_PRICE = 1e6 * PRICE_SCALE
 MAX_BACKTRACKS = 4
 MAX_REGULARISATION = 1e12
+DAY_DIAGNOSIS_PATIENCE = 160
+"""Wasting a surplus is not convex, and periods that share one step find their ways one by one."""
 SETTLING = 1e-2
 """δ once only the balances are left to meet, so that steps take the shortest way to them. Without
 it, rounding moves the point along flat directions and unbalances it anew."""
@@ -160,9 +162,11 @@ def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verd
     """Iterate until the certificate holds. With `elastic`, minimise violations instead of cost."""
     run.start(run.default_model.model_copy(update={"elastic": elastic}), origin)
     team, approach = run.team, _APPROACHES[origin]
-    barrier = approach.barrier
+    barrier, patience = approach.barrier, approach.patience
+    if elastic and run.boundary.periods > 1:
+        patience = DAY_DIAGNOSIS_PATIENCE
     bounds = max(1, sum(reply.bounds for reply in team.ask_all(BeginBarrier(barrier=barrier))))
-    coordination, line, watchdog = _Coordination(run), LineFilter(), Watchdog(approach.patience)
+    coordination, line, watchdog = _Coordination(run), LineFilter(), Watchdog(patience)
     longest = Condense()
     with team.iterating():
         for _ in run.iterations(MAX_ITERATIONS):
