@@ -230,3 +230,10 @@ def test_a_day_over_a_limit_is_refused_before_its_first_iteration(monkeypatch, l
     monkeypatch.setattr(limit, 70)
     result = solved([over_periods(VALLEY, *MORNING)])
     assert (result.error, result.iterations, cause in result.message) == ("bad_input", 0, True)
+
+
+def test_a_day_whose_binding_links_leave_a_price_almost_no_give(tmp_path):
+    """With the links cut down as coarsely near the optimum as far from it, this one stalls."""
+    day = pglib_day("240_pserc", tmp_path)
+    result = solved_in_private(load_study(day.case, profiles=day.profiles, regions=3).regions)
+    assert (result.status, day_faults(day, result)) == ("optimal", {})

@@ -20,8 +20,6 @@ from scipy.linalg import lapack, qr
 from tieline_shared.linalg.arrays import Floats, pack_symmetric
 from tieline_shared.wire.condensed import Stage
 
-VISIBLE = 1e-4
-"""A direction that a step of the usual size moves by less adds its square to S, and is dropped."""
 ROUNDING = 1e-14
 """Of N's diagonal. A store that stands idle makes N singular but for this much."""
 
@@ -46,12 +44,12 @@ def _whitening(matrix: Floats) -> tuple[Floats, Floats]:
     return (vectors * scale[:, None] / np.abs(values) ** 0.5).T, np.sign(values)
 
 
-def _visible(reach: Floats) -> Floats:
+def _visible(reach: Floats, least: float) -> Floats:
     """Orthonormal rows that span all but the negligible part of these columns."""
     if not reach.size:
         return np.zeros((0, len(reach)))
     basis, triangle, _ = qr(reach, mode="economic", pivoting=True, check_finite=False)
-    rows: Floats = basis[:, : np.count_nonzero(np.abs(triangle.diagonal()) > VISIBLE)].T
+    rows: Floats = basis[:, : np.count_nonzero(np.abs(triangle.diagonal()) > least)].T
     return rows
 
 
@@ -92,8 +90,8 @@ class Chain:
         """The links' negative eigenvalues, less their number."""
         return -sum(int((signs < 0).sum()) for signs in self._signs)
 
-    def stages(self, usual_step: Floats) -> list[Stage]:
-        """S, with each zₜ turned onto the directions that steps of this size can move."""
+    def stages(self, usual_step: Floats, least: float) -> list[Stage]:
+        """S, with each zₜ turned onto the directions that such steps move by more than `least`."""
         stages, basis, older, recent = [], np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0))
         for element, signs, (carry, before, now) in zip(
             self._elements, self._signs, self._maps, strict=True
@@ -103,7 +101,7 @@ class Chain:
             past = np.hstack([kept @ older, kept @ recent + before * usual_step[: before.shape[1]]])
             reach = np.hstack([past, now * usual_step])
             parts = [
-                _visible(reach[signs == sign]) @ np.eye(len(signs))[signs == sign]
+                _visible(reach[signs == sign], least) @ np.eye(len(signs))[signs == sign]
                 for sign in (1, -1)
             ]
             basis = np.vstack(parts)

@@ -101,6 +101,7 @@ class NewtonSystem:
         """Take H and J from the point, and the bounds' Σ from `stiffness`."""
         model, plan, epsilon = self._model, self.plan, regularisation.dual
         pattern, entries = model.equations.layout.jacobian, point.slopes[1]
+        self._visible = regularisation.visible
         self._jacobian, self._transposed = point.jacobian, point.jacobian.T
         self._slack_give = 1 / stiffness[model.slacks]
         self._w = 1 / (self._slack_give + epsilon[model.limit_rows])

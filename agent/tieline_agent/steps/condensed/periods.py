@@ -75,7 +75,8 @@ class PeriodSystem(NewtonSystem):
             )
         try:
             self._chain = Chain(elements)
-            return self._chain.stages(self._usual_step), excess + self._chain.excess
+            stages = self._chain.stages(self._usual_step, self._visible)
+            return stages, excess + self._chain.excess
         except ValueError:  # of LAPACK, or of a stage that is not finite
             return None
 

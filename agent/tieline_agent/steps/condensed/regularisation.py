@@ -21,6 +21,9 @@ LOW_PRICE, MIN_SCALE = 10.0, 1e-5
 """Where the dearest generators stay idle, prices and curvature are far below their usual size."""
 STEP_ERROR, MAX_RELIEF = 1e-6, 300.0
 """ε shrinks, by this factor at most, so that a step like the last one leaves no larger error."""
+VISIBLE_SHARE, VISIBLE_RANGE = 0.1, (1e-8, 1e-4)
+"""What the boundary sees of the links between periods is sent down to this share of the barrier.
+Near the optimum, links that bind all but cancel the give of a price, so finer parts count."""
 GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -30,6 +33,7 @@ class Regularisation:
 
     primal: float
     dual: Floats
+    visible: float = VISIBLE_RANGE[0]
 
     @staticmethod
     def at(point: Point, barrier: float, multiplier_step: Floats) -> "Regularisation":
@@ -42,7 +46,9 @@ class Regularisation:
         dual /= np.clip(dual * np.abs(multiplier_step) / STEP_ERROR, 1.0, MAX_RELIEF)
         # Behind a bottleneck, curvature is as large as the prices and outweighs more rounding.
         dual /= np.maximum(np.abs(point.multipliers) / PRICE_SCALE, 1.0)
-        return Regularisation(PRIMAL * scale, dual)
+        return Regularisation(
+            PRIMAL * scale, dual, np.clip(VISIBLE_SHARE * barrier, *VISIBLE_RANGE)
+        )
 
 
 def uneven_shares(count: int) -> Floats:
