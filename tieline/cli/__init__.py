@@ -1,5 +1,6 @@
 """The `tieline` command. Each command imports what it needs when it runs, to start quickly."""
 
+import gc
 import os
 import sys
 from typing import NoReturn
@@ -13,6 +14,7 @@ from tieline_shared.errors import TielineError
 def main() -> NoReturn:
     """Run a command. Here, and nowhere else, an error becomes a message and an exit code."""
     os.environ.update(ONE_BLAS_THREAD)
+    gc.set_threshold(100_000)  # imports and results make many objects, and few cycles
     streams.set_up()
     try:
         from tieline.cli.app import app

@@ -104,12 +104,15 @@ def _block_result(
     def rows(
         table: Sequence[Equipment], live: Sequence[object], records: list[Record], *fields: str
     ) -> list[dict[str, object]]:
-        return [
-            {"id": equipment_id(item, row), "row": row, **common}
-            | {field: getattr(item, field) for field in fields}
-            | ({} if at is None else records[at])
-            for item, row, at in numbered(table, live)
-        ]
+        found: list[dict[str, object]] = []
+        for item, row, at in numbered(table, live):
+            entry: dict[str, object] = {"id": equipment_id(item, row), "row": row, **common}
+            for field in fields:
+                entry[field] = getattr(item, field)
+            if at is not None:
+                entry.update(records[at])
+            found.append(entry)
+        return found
 
     ends, link = _tie_ends(network, nodes, branches, dc_links, period), ("from_bus", "to_bus")
     result = RegionResult.model_validate(

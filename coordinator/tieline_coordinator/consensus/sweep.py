@@ -6,6 +6,7 @@ Inertias add over these eliminations, and the work grows linearly with the perio
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,56 +16,72 @@ from tieline_shared.linalg.elimination import Solved, solve_symmetric
 from tieline_shared.wire.condensed import Stage
 
 
-def _joined(
-    boundary: Boundary, stages: Sequence[Stage], before: Sequence[Ints] | None
-) -> tuple[Floats, Floats, Floats, list[Ints]]:
-    """One period of all regions: its P, and zₜ = carry·xₜ₋₁ + now·uₜ. Also their places in xₜ."""
+@dataclass(frozen=True)
+class _Period:
+    """One period of all regions: its own part of P, and zₜ = carry·xₜ₋₁ + now·uₜ."""
+
+    cost: Floats
+    now: Floats
+    carry: list[tuple[slice, Ints, Floats]]
+    """Each region's rows, its columns, and its entries there."""
+    earlier: int
+    """The size of xₜ₋₁."""
+    places: list[Ints]
+    """Each region's, in xₜ."""
+
+    def back(self, matrix: Floats) -> Floats:
+        """carryᵀ·matrix."""
+        product = np.zeros((self.earlier, matrix.shape[1]))
+        for rows, columns, entries in self.carry:
+            product[columns] += entries.T @ matrix[rows]
+        return product
+
+
+def _joined(boundary: Boundary, stages: Sequence[Stage], last: _Period | None) -> _Period:
     starts = np.cumsum([0, *(len(stage.signs) for stage in stages)])
     k, size = starts[-1], boundary.period_size
-    earlier = size + sum(map(len, before)) - sum(map(len, boundary.period_rows)) if before else 0
-    cost, carry, now = np.zeros((k + size,) * 2), np.zeros((k, earlier)), np.zeros((k, size))
-    places = []
+    cost, now, carry, places = np.zeros((k + size,) * 2), np.zeros((k, size)), [], []
     for region, (stage, rows) in enumerate(zip(stages, boundary.period_rows, strict=True)):
-        own, known = slice(*starts[region : region + 2]), before[region] if before else rows[:0]
+        own, known = slice(*starts[region : region + 2]), last.places[region] if last else rows[:0]
         shape = len(stage.signs), len(known) + len(rows)
         boundary.check_size(region, "links", stage.links, shape[0] * shape[1])
         links = stage.links.reshape(shape)
-        carry[own, known], now[own, rows] = links[:, : len(known)], links[:, len(known) :]
+        carry.append((own, known, links[:, : len(known)]))
+        now[own, rows] = links[:, len(known) :]
         cost[k + rows[:, None], k + rows] += boundary.symmetric(region, stage.matrix, len(rows))
         places.append(np.concatenate([np.arange(own.start, own.stop), k + rows]))
     cost[np.diag_indices(k)] = np.concatenate([stage.signs for stage in stages])
-    return cost, carry, now, places
+    return _Period(cost, now, carry, len(last.cost) if last else 0, places)
 
 
 def sweep(boundary: Boundary, regions: Sequence[Sequence[Stage]], right: Floats) -> Solved | None:
     """Solve for the columns of `right`; None if a period's pivot is singular."""
-    periods, places = [], None
+    periods: list[_Period] = []
     for stages in zip(*regions, strict=True):
-        *period, places = _joined(boundary, stages, places)
-        periods.append(period)
+        periods.append(_joined(boundary, stages, periods[-1] if periods else None))
 
     onward: Floats | float = 0.0
     pull: Floats | float = 0.0
     negative, laws = 0, []
-    for (cost, carry, now), own in zip(
-        periods[::-1], np.split(right, len(periods))[::-1], strict=True
-    ):
-        k = len(now)
+    for period, own in zip(periods[::-1], np.split(right, len(periods))[::-1], strict=True):
+        cost, now, k = period.cost, period.now, len(period.now)
         cost += onward
         g = pull + np.vstack([np.zeros((k, own.shape[1])), own])
         moved = cost[:, :k] @ now + cost[:, k:]
-        across = moved[:k].T @ carry
-        sides = np.hstack([across, now.T @ g[:k] + g[k:]])
+        across = period.back(moved[:k])
+        sides = np.hstack([across.T, now.T @ g[:k] + g[k:]])
         if (solved := solve_symmetric(now.T @ moved[:k] + moved[k:], sides)) is None:
             return None
         negative += solved.negative_eigenvalues
-        gain, free = np.hsplit(solved.solutions, [carry.shape[1]])
-        onward = carry.T @ (cost[:k, :k] @ carry) - across.T @ gain
-        pull = carry.T @ g[:k] - across.T @ free
+        gain, free = np.hsplit(solved.solutions, [period.earlier])
+        onward = period.back(period.back(cost[:k, :k]).T)
+        onward -= across @ gain
+        pull = period.back(g[:k]) - across @ free
         laws.append((gain, free))
 
     state, steps = right[:0], []
-    for (_, carry, now), (gain, free) in zip(periods, laws[::-1], strict=True):
+    for period, (gain, free) in zip(periods, laws[::-1], strict=True):
         steps.append(free - gain @ state)
-        state = np.vstack([carry @ state + now @ steps[-1], steps[-1]])
+        carried = np.vstack([entries @ state[columns] for _, columns, entries in period.carry])
+        state = np.vstack([carried + period.now @ steps[-1], steps[-1]])
     return Solved(np.vstack(steps), negative)

@@ -5,6 +5,8 @@ Flows are positive into the branch at each end. Prices (`lam_*`) are per MWh or 
 p.u. of voltage. Rows that are out of service hold zeros.
 """
 
+from functools import partial
+from operator import is_
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -21,15 +23,16 @@ EquipmentId = Annotated[
         examples=["line:7"],
     ),
 ]
+_IS_NONE = partial(is_, None)  # called for every row, so no Python function
 PeriodNumber = Annotated[
     int | None,
     Field(
         ge=1,
         description="Counts from 1. Left out where the run has no profiles.",
-        exclude_if=lambda period: period is None,
+        exclude_if=_IS_NONE,
     ),
 ]
-IfAny = Annotated[float | None, Field(exclude_if=lambda value: value is None)]
+IfAny = Annotated[float | None, Field(exclude_if=_IS_NONE)]
 """A figure that is left out where it does not apply."""
 INTERIOR = "the region's interior"
 """The `element` of a private region's total violation."""

@@ -36,6 +36,8 @@ from tieline_shared.wire.encoding import JSON
 from tieline_shared.wire.problems import problem, to_problem
 
 KEEP_ALIVE_SECONDS = 75
+YOUNG_OBJECTS = 100_000
+"""Between collections. Results make many objects and few cycles."""
 GRACE_SECONDS = 3
 """For open requests at shutdown, and again for a computation. Docker waits 10 s in all."""
 
@@ -105,6 +107,7 @@ class Service:
         whole_process = threading.current_thread() is threading.main_thread()
         if whole_process:
             gc.freeze()  # or each full collection would walk all that the imports made
+            gc.set_threshold(YOUNG_OBJECTS)
         self.start_work()
         try:
             self._server.run([self.socket])

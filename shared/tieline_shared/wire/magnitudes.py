@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import BaseModel
 
-from tieline_shared.wire.messages import Reply
+from tieline_shared.wire.messages import LONG_ROWS, Reply
 
 R = TypeVar("R", bound=Reply)
 
@@ -26,6 +26,9 @@ def largest(value: object) -> float:
         parts = value.values()
     else:
         parts = vars(value).values() if isinstance(value, BaseModel) else ()
+    if isinstance(value, list) and value and isinstance(value[0], LONG_ROWS):
+        numbers = [n for row in value for n in vars(row).values() if type(n) in (float, int)]
+        return max(max(numbers), -min(numbers))
     most = 0.0
     for part in parts:
         kind = type(part)

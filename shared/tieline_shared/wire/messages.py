@@ -9,10 +9,13 @@ from typing import ClassVar, Generic, TypeVar
 import numpy as np
 from pydantic import BaseModel, Field
 
+from tieline_shared.results import BusResult, GeneratorResult, LinkResult
 from tieline_shared.schema import Input, Output
 
 PROTOCOL_VERSION = 2
 
+LONG_ROWS = (BusResult, GeneratorResult, LinkResult)
+"""The rows of a result's long tables, which hold nothing nested."""
 _SCALARS = frozenset({float, int, bool, str, type(None)})
 
 
@@ -50,6 +53,8 @@ def count_floats(value: object) -> int:
     """The floating-point numbers in a message. Indices and counts are not among them."""
     if isinstance(value, np.ndarray):
         return value.size if value.dtype.kind == "f" else 0
+    if isinstance(value, list) and value and isinstance(value[0], LONG_ROWS):
+        return sum(list(map(type, vars(row).values())).count(float) for row in value)
     if isinstance(value, list | tuple):
         parts = value
     elif isinstance(value, dict | BaseModel):
