@@ -27,7 +27,9 @@ def largest(value: object) -> float:
     else:
         parts = vars(value).values() if isinstance(value, BaseModel) else ()
     if isinstance(value, list) and value and isinstance(value[0], LONG_ROWS):
-        numbers = [n for row in value for n in vars(row).values() if type(n) in (float, int)]
+        numbers: list[float] = [
+            n for row in value for n in vars(row).values() if type(n) in (float, int)
+        ]
         return max(max(numbers), -min(numbers))
     most = 0.0
     for part in parts:
