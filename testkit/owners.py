@@ -2,7 +2,7 @@
 
 from testkit.grids import agents_of
 from tieline.solving.in_process import run_in_process
-from tieline_coordinator.consensus.boundary import match_ties
+from tieline_coordinator.consensus.ties import match_ties
 from tieline_coordinator.methods.assemble import fill_tables
 from tieline_shared.options import RunOptions
 from tieline_shared.options.periods import Period

@@ -76,7 +76,7 @@ def _whole_ties(regions: list[Region]) -> list[Region]:
 def _tie_faults(regions: list[Region]) -> list[Fault]:
     """What the coordinator would refuse."""
     from tieline_agent.steps.describe import describe
-    from tieline_coordinator.consensus.boundary import match_ties
+    from tieline_coordinator.consensus.ties import match_ties
 
     infos = [describe(r, share="boundary", data_version=1, fingerprint="") for r in regions]
     try:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from typing import Protocol, TypeVar
 
-from tieline_coordinator.consensus.boundary import match_ties
+from tieline_coordinator.consensus.ties import match_ties
 from tieline_coordinator.links.protocols import Agent
 from tieline_shared.errors import InputError, TielineError
 from tieline_shared.names import natural_order

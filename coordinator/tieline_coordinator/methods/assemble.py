@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
-from tieline_coordinator.consensus.boundary import MatchedTie
+from tieline_coordinator.consensus.ties import MatchedTie
 from tieline_shared.errors import ProtocolError
 from tieline_shared.options.periods import Period
 from tieline_shared.results import (

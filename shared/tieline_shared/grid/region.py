@@ -10,7 +10,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
+from tieline_shared.grid.outages import Outage
 from tieline_shared.grid.profile import Profile
+from tieline_shared.options.outages import MAX_OUTAGES
 from tieline_shared.schema import Input
 
 FORMAT_VERSION = 1
@@ -119,6 +121,11 @@ class Generator(Device):
     """From one period to the next, P changes by at most this times the later one's hours."""
     initial_p_mw: float | None = None
     """The output before the first period, for runs with `initial_dispatch`."""
+    participation: float | None = None
+    """Its weight in picking up what an outage takes away. If no unit in any region has one, the
+    weights are the maxima of P."""
+    max_corrective_mw: float | None = None
+    """How far P may move after an outage, in a run with corrective security."""
 
 
 class Storage(Device):
@@ -158,6 +165,9 @@ class AcLink(Device):
     shift_degree: float = 0.0
     rate_mva: float | None = None
     """Limits apparent power at both ends."""
+    rate_b_mva: float | None = None
+    """May take its place after an outage; see `post_rating`."""
+    rate_c_mva: float | None = None
     min_angle_degree: float | None = None
     """Limits the from bus's angle less the to bus's."""
     max_angle_degree: float | None = None
@@ -226,6 +236,7 @@ class Region(Input):
     dc_ties: tuple[DcTie, ...] = ()
     storage: tuple[Storage, ...] = ()
     profile: Profile | None = None
+    outages: tuple[Outage, ...] = Field((), max_length=MAX_OUTAGES)
 
     @property
     def tie_ends(self) -> list[Tie | DcTie]:

@@ -7,18 +7,21 @@ from pydantic import Field, ValidationError, model_validator
 
 from tieline_shared.errors import InputError
 from tieline_shared.errors.refusals import validation_faults
+from tieline_shared.options.outages import MAX_STATES, Contingencies, Label, OutageRules
 from tieline_shared.options.parameters import Parameters
 from tieline_shared.options.periods import MAX_PERIODS, MAX_TIME_LENGTH, FinalEnergy, StorageOverlap
-from tieline_shared.schema import Input
 
 Method = Literal["auto", "aladin", "condensed", "paper", "paper-bfgs", "admm", "central"]
 Objective = Literal["cost", "losses"]
+Task = Literal["solve", "assess"]
 Share = Literal["sparse", "boundary"]
 
 
-class RunOptions(Input):
+class RunOptions(OutageRules):
     """The settings of one run. Every field has a default."""
 
+    task: Task = "solve"
+    """`assess` solves the intact grid, and only checks the outages at that dispatch."""
     method: Method = "auto"
     """`central` needs the whole grid, so a coordinator refuses it."""
     objective: Objective = "cost"
@@ -37,6 +40,10 @@ class RunOptions(Input):
     """Whether storage must end with at least the energy that it began with."""
     storage_overlap: StorageOverlap = "remove"
     """With `allow`, a unit may charge and discharge at once, to burn energy at negative prices."""
+    contingencies: Contingencies = "listed"
+    """The outages in the regions' own lists, every single outage of a kind, or none."""
+    outage_states: tuple[Label, ...] = Field((), max_length=MAX_STATES, examples=[[]])
+    """The labels of the outages whose full state the result is to hold."""
     parameters: Parameters = Field(default_factory=Parameters, examples=[{}])
     """Of `paper`, `paper-bfgs` and `admm`. One that the method does not use is refused."""
 

@@ -34,6 +34,10 @@ PeriodNumber = Annotated[
 ]
 IfAny = Annotated[float | None, Field(exclude_if=_IS_NONE)]
 """A figure that is left out where it does not apply."""
+OutageLabel = Annotated[
+    str | None,
+    Field(description="The outage after which it applies, if any.", exclude_if=_IS_NONE),
+]
 INTERIOR = "the region's interior"
 """The `element` of a private region's total violation."""
 
@@ -164,20 +168,59 @@ class BindingLimit(Output):
     tie: str | None = None
     id: EquipmentId = None
     period: PeriodNumber = None
+    outage: OutageLabel = None
 
 
 class Violation(Output):
-    """By how much an infeasible grid misses a balance or a limit."""
+    """By how much a balance or a limit is missed: in an infeasible grid, or after an outage."""
 
     region: str
     element: str = Field(examples=["bus 6"])
-    kind: Literal["shortage", "surplus", "overload", "angle", "ramp", "energy"]
-    """`energy` is what an empty store lacks."""
+    kind: Literal["shortage", "surplus", "overload", "angle", "ramp", "energy", "voltage", "output"]
+    """`energy` is what an empty store lacks. Only the power flow of `assess` goes past the limits
+    on a `voltage` or on a generator's `output`."""
     amount: float
     unit: str = Field(examples=["MW"])
     tie: str | None = None
     id: EquipmentId = None
     period: PeriodNumber = None
+    outage: OutageLabel = None
+
+
+class ContingencyResult(Output):
+    """How the dispatch fares after an outage, in its worst period."""
+
+    label: str = Field(examples=["branch 9"])
+    """Opaque if the region that lists it shares only its boundary, except to that owner."""
+    status: Literal["secure", "violated", "skipped"]
+    reason: str = Field("", examples=["splits an island"])
+    """Why it was skipped, or its worst violation."""
+    regions: list[str] = []
+    """Those that list it."""
+    failed_ties: list[str] = []
+    violation_pu: float = 0.0
+    """The worst, on the regions' own power bases. Up to 1e-4 counts as secure."""
+    loading_percent: float | None = None
+    """The worst, by the rating that applies, of the branches that the reader may see."""
+    penalty: float = 0.0
+    """Its part of the objective, over all periods."""
+    binds: bool = False
+    """Whether it changes the dispatch or is paid for."""
+    in_problem: bool = False
+    """Whether it entered the optimisation. The others were checked by a power flow."""
+    worst_period: PeriodNumber = None
+    shared_as: Annotated[str | None, Field(exclude_if=_IS_NONE)] = None
+    """In an owner's result: the label under which the run knows it, if that is another."""
+
+
+class OutageTies(Output):
+    """The flows on all ties after an outage, in its worst period, in the order of `ties`."""
+
+    outage: str
+    period: PeriodNumber = None
+    p_from_mw: list[float]
+    p_to_mw: list[float]
+    loading_percent: list[float]
 
 
 class RegionSummary(Output):
@@ -187,7 +230,7 @@ class RegionSummary(Output):
     share: Share
     data_version: int
     cost: float | None = None
-    """This region's part of the objective."""
+    """This region's part of the cost."""
     net_export_mw: float | None = None
     net_export_mvar: float | None = None
     losses_mw: float | None = None
@@ -260,6 +303,8 @@ class Tables(Output):
     """Empty where the run has no profiles."""
     binding_limits: list[BindingLimit] = []
     violations: list[Violation] = []
+    contingencies: list[ContingencyResult] = []
+    """The worst first. Empty where the run has no outages."""
 
 
 class Outcome(Output):
@@ -276,6 +321,12 @@ class Outcome(Output):
     objective: float | None = None
     """Cost per hour, or losses in MW; with profiles, the total cost or MWh of all periods. Null
     where the run found no operating point."""
+    cost: float | None = None
+    """The objective without the penalty. Older results have none."""
+    penalty: float | None = None
+    """What the violations after outages add to the objective."""
+    secure: bool | None = None
+    """Whether no outage is violated. Null where none was checked."""
     relaxed_objective: IfAny = None
     """A lower bound, if storage had to be kept from charging and discharging at once."""
     losses_mw: float | None = None
@@ -293,12 +344,24 @@ class Outcome(Output):
     seconds: Seconds = Field(default_factory=Seconds)
 
 
+class OutageState(Tables):
+    """The grid after an outage. Its prices are that outage's part of the base case's."""
+
+    label: str
+    regions: list[RegionSummary] = []
+    ties: list[TieResult] = []
+
+
 class Result(Tables, Outcome):
     """All that a run found."""
 
     regions: list[RegionSummary] = []
     ties: list[TieResult] = []
     history: list[Iteration] = []
+    outage_ties: list[OutageTies] = []
+    """For the worst 200 outages."""
+    outage_states: list[OutageState] = []
+    """Those that the run's options ask for."""
 
 
 class TieEnd(Output):

@@ -11,7 +11,7 @@ Whole = TypeVar("Whole", Result, RegionResult)
 def period_tables(result: Result | RegionResult) -> tuple[str, ...]:
     """The tables whose rows each belong to a period."""
     own = ("regions", "ties") if isinstance(result, Result) else ("by_period", "tie_ends")
-    return (*Tables.model_fields, *own)
+    return (*(table for table in Tables.model_fields if table != "contingencies"), *own)
 
 
 def check_period(run_id: str, period: int, count: int | None) -> None:
