@@ -8,11 +8,11 @@ from tieline_coordinator.links.members import Members
 from tieline_coordinator.runs.queue import RunQueue
 from tieline_coordinator.runs.store import RunStore
 from tieline_coordinator.settings import CoordinatorSettings
-from tieline_coordinator.web.routes import router as page_routes
 from tieline_shared.serving.credentials import read_token
 from tieline_shared.serving.guard import Access
 from tieline_shared.serving.listening import listen
 from tieline_shared.serving.logs import configure_logs
+from tieline_shared.serving.pages import page_routes
 from tieline_shared.serving.service import GRACE_SECONDS, Service
 
 
@@ -36,7 +36,7 @@ class CoordinatorService(Service):
         self._members = Members(self._dialled, self._store)
         self._queue = RunQueue(settings, self._store, self._members, self.registry)
         self.include(operator_routes(self._store, self._queue, self._members, self.stopping))
-        self.include(page_routes)
+        self.include(page_routes("tieline_coordinator.web"))
 
     def start_work(self) -> None:
         self._members.survey()

@@ -12,10 +12,10 @@ from string import Template
 
 from pydantic_core import to_json
 
-from tieline_coordinator.web.assets import POLICY, assets
 from tieline_shared.results import BusResult, Result
 from tieline_shared.results.overview import overview_of
 from tieline_shared.results.totals import by_period, grouped
+from tieline_shared.web import POLICY, assets
 
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w.-]+)";\n', re.MULTILINE)
 _EXPORT = re.compile(r"^export ", re.MULTILINE)
@@ -32,8 +32,8 @@ def render_report(result: Result, title: str) -> str:
     else:
         data = shown.model_dump_json(exclude={"generators", "branches", "dc_lines"})
     script = "".join(_modules("report.js", set()))
-    style = assets()["view.css"] + assets()["pictures.css"]
-    return Template(assets()["report.html"]).substitute(
+    style = assets(__package__)["view.css"] + assets(__package__)["pictures.css"]
+    return Template(assets(__package__)["report.html"]).substitute(
         policy=f"{POLICY}; script-src {_hash_source(script)}; style-src {_hash_source(style)}",
         title=escape(title),
         outcome=escape(f"{result.status}: {result.message}"),
@@ -69,7 +69,7 @@ def _modules(name: str, seen: set[str]) -> Iterator[str]:
     """A module after those it imports. They come to share a scope, so their names must differ."""
     if name not in seen:
         seen.add(name)
-        source = assets()[name]
+        source = assets(__package__)[name]
         for imported in _IMPORT.findall(source):
             yield from _modules(imported, seen)
         yield _EXPORT.sub("", _IMPORT.sub("", source))

@@ -1,18 +1,19 @@
 // Two runs side by side. A is the earlier, and each change is B less A.
 import { addressOf } from "./address.js";
-import { readOutcome, readPeriod, readPersistently, runPath } from "./api.js";
+import { readPersistently } from "./api.js";
 import { tieFlow } from "./borders.js";
 import { logChart } from "./chart.js";
 import { clockOf, hourly, keepUp, periodSlider } from "./clock.js";
 import { RESIDUALS } from "./convergence.js";
-import { chartCard } from "./day-charts.js";
 import { card, fill, html, note, refill } from "./dom.js";
+import { limitName, PLACE_COLUMNS } from "./equipment-tables.js";
 import { counted, fixed, objectiveUnit, shortId, signed } from "./format.js";
 import { headline } from "./headline.js";
 import { regionMap } from "./map.js";
-import { limitName, PLACE_COLUMNS } from "./result-tables.js";
 import { caveat, hasFlows, priceUnits, privacyNote } from "./result-view.js";
 import { runDetails } from "./run-view.js";
+import { readOutcome, readPeriod, runPath } from "./runs.js";
+import { chartCard } from "./series.js";
 import { numberColumn, table, textColumn } from "./table.js";
 
 const LETTERS = ["A", "B"];

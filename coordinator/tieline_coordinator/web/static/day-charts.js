@@ -1,27 +1,9 @@
 // The charts of a day, from its overview: of all regions, or of the one that is chosen.
-import { groupBy } from "./borders.js";
-import { card, note } from "./dom.js";
-import { counted, fixed } from "./format.js";
-import { timeChart } from "./time-chart.js";
+import { note } from "./dom.js";
+import { counted, fixed, groupBy } from "./format.js";
+import { chartCard, largestFirst, lumped, MOST_SERIES, sizeOf, summed } from "./series.js";
 
-/** The style sheet has so many hues, and one more for storage. */
-const MOST_SERIES = 6;
-
-const sizeOf = ({ values }) => values.reduce((sum, value) => sum + Math.abs(value), 0);
-const summed = (lists) => lists[0].map((_, i) => lists.reduce((sum, list) => sum + list[i], 0));
 const ofRegion = ({ name }, values) => ({ name, region: name, values });
-const largestFirst = (series) => [...series].sort((a, b) => sizeOf(b) - sizeOf(a));
-
-/** The largest, and the others as one. */
-function lumped(series) {
-  if (series.length <= MOST_SERIES) return series;
-  const largest = largestFirst(series);
-  const others = largest.splice(MOST_SERIES - 1);
-  return [...largest, {
-    name: `${others.length} others`,
-    values: summed(others.map((s) => s.values)),
-  }];
-}
 
 /** Where there are hues enough, series that each stand for another `region` take that region's. */
 function inRegionHues(series, { regions }) {
@@ -30,9 +12,6 @@ function inRegionHues(series, { regions }) {
     new Set(hues).size === hues.length;
   return series.map((one, i) => ({ ...one, hue: apart ? hues[i] : i }));
 }
-
-export const chartCard = (title, series, clock, options, ...more) =>
-  series.length > 0 && card(title, timeChart(series, clock, { label: title, ...options }), more);
 
 /** Exchange and price. */
 export function borderCharts(overview, clock, units, chosen) {

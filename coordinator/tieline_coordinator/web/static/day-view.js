@@ -2,8 +2,8 @@
 import { clockOf, hourly, keepUp, periodName, periodSlider } from "./clock.js";
 import { borderCharts, regionCharts } from "./day-charts.js";
 import { button, card, fill, html, note } from "./dom.js";
+import { violationTable } from "./equipment-tables.js";
 import { counted } from "./format.js";
-import { violationTable } from "./result-tables.js";
 import {
   caveat,
   convergenceCard,

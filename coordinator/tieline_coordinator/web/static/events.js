@@ -1,5 +1,6 @@
 // A run's server-sent events, through fetch: EventSource cannot send a token.
-import { hasEnded, persistently, request, runPath } from "./api.js";
+import { persistently, request } from "./api.js";
+import { hasEnded, runPath } from "./runs.js";
 
 /** The coordinator sends a comment every 10 s, so a longer silence is a dead connection. */
 const SILENCE_MS = 25_000;

@@ -1,8 +1,7 @@
 // The map's borders: a line, an arrow, and a label where one fits.
-import { loadingTone } from "./borders.js";
-import { svg } from "./dom.js";
-import { amount, counted, percent, range } from "./format.js";
-import { between, crosses, overlap, rim, textBox, textWidth } from "./map-shapes.js";
+import { svg, textWidth } from "./dom.js";
+import { amount, counted, loadingTone, percent, range } from "./format.js";
+import { between, crosses, overlap, rim, textBox } from "./map-shapes.js";
 
 const LABEL = { font: 12, line: 14, padding: 8 };
 /** Places along a line to try for its label, the best first. */

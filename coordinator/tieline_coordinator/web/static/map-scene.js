@@ -1,6 +1,6 @@
 // How large the map and its boxes are, and where each region goes.
+import { textWidth } from "./dom.js";
 import { layOut } from "./layout.js";
-import { textWidth } from "./map-shapes.js";
 
 /** With more regions, the map takes the page's full width. */
 const NARROW_REGIONS = 5;

@@ -1,14 +1,6 @@
 // Boxes, lines and text on the map. A box is its centre, its width and its height.
 import { svg } from "./dom.js";
 
-const ruler = new OffscreenCanvas(1, 1).getContext("2d");
-
-/** The width of the longest line, in the page's bold font. */
-export function textWidth(lines, size) {
-  ruler.font = `700 ${size}px ${getComputedStyle(document.body).fontFamily}`;
-  return Math.max(...lines.map((line) => ruler.measureText(line).width));
-}
-
 export const between = (a, b, share) => ({
   x: a.x + (b.x - a.x) * share,
   y: a.y + (b.y - a.y) * share,

@@ -1,7 +1,7 @@
 // A schematic of the regions and the borders between them.
-import { bordersOf, HEAVY_PERCENT } from "./borders.js";
+import { bordersOf } from "./borders.js";
 import { html, refill, svg } from "./dom.js";
-import { amount, compareNames, extent, fixed } from "./format.js";
+import { amount, compareNames, extent, fixed, HEAVY_PERCENT } from "./format.js";
 import { borderLayers } from "./map-lines.js";
 import { arrange, ROOMY_REGIONS, shortName } from "./map-scene.js";
 import { textBox } from "./map-shapes.js";

@@ -1,6 +1,7 @@
 // All that is shown of a run that has ended, on the page and in the report.
 import { convergence } from "./convergence.js";
 import { button, card, fill, html, note, refill } from "./dom.js";
+import { limitTable, storageTable, violationTable } from "./equipment-tables.js";
 import {
   amount,
   counted,
@@ -14,14 +15,7 @@ import {
 } from "./format.js";
 import { figures } from "./headline.js";
 import { regionMap } from "./map.js";
-import {
-  historyTable,
-  limitTable,
-  regionTable,
-  storageTable,
-  tieTable,
-  violationTable,
-} from "./result-tables.js";
+import { historyTable, regionTable, tieTable } from "./result-tables.js";
 
 const CAVEATS = {
   infeasible: "These flows belong to the point of least violation. They are not a dispatch.",

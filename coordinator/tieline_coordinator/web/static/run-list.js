@@ -1,9 +1,10 @@
 // The list of runs, newest first.
 import { addressOf } from "./address.js";
-import { hasEnded, requestJson } from "./api.js";
+import { requestJson } from "./api.js";
 import { button, byId, html, note, refill } from "./dom.js";
 import { counted, fixed, moment, OBJECTIVES, objectiveUnit, shortId } from "./format.js";
 import { badge } from "./headline.js";
+import { hasEnded } from "./runs.js";
 
 const PAGE_RUNS = 10;
 const LARGEST_PAGE = 500;

@@ -1,14 +1,6 @@
 // One run on the page: its progress as it happens, and then its result.
 import { addressedPeriod, addressPeriod } from "./address.js";
-import {
-  explain,
-  hasEnded,
-  readOutcome,
-  readPeriod,
-  readPersistently,
-  request,
-  runPath,
-} from "./api.js";
+import { explain, readPersistently, request } from "./api.js";
 import { convergence } from "./convergence.js";
 import { dayView } from "./day-view.js";
 import { button, byId, card, fill, html, note, refill } from "./dom.js";
@@ -17,6 +9,7 @@ import { duration, fixed, moment, OBJECTIVES, objectiveUnit, shortId } from "./f
 import { figures, headline } from "./headline.js";
 import { haveProfiles, outdatedWarning, presentGrid } from "./health.js";
 import { mapAndChart, resultView } from "./result-view.js";
+import { hasEnded, readOutcome, readPeriod, runPath } from "./runs.js";
 
 /** Iterations can come faster than anyone reads. */
 const REDRAW_MS = 100;

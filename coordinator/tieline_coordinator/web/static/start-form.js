@@ -1,9 +1,8 @@
 // The form that starts a run.
 import { explain, Refusal, requestJson } from "./api.js";
-import { groupBy } from "./borders.js";
 import { timeName } from "./clock.js";
 import { byId, fill, html, note } from "./dom.js";
-import { counted, moment, shortId } from "./format.js";
+import { counted, groupBy, moment, shortId } from "./format.js";
 
 const form = byId("start");
 

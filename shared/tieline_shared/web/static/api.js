@@ -1,11 +1,14 @@
-// Calls to the operator API. Paths are relative, so the page also works under a proxy's prefix.
+// Calls to the service's API. Paths are relative, so the page also works under a proxy's prefix.
 
-const TOKEN_KEY = "tieline-token";
+/** `coordinator` or `agent`. */
+export const SERVICE = document.body.dataset.service;
+/** Behind one proxy, several services share an origin, and must not get each other's tokens. */
+const TOKEN_KEY = `tieline-token ${location.pathname}`;
 const TIMEOUT_MS = 30_000;
-/** What a proxy answers for a coordinator that is down, or a coordinator that is stopping. */
+/** What a proxy answers for a service that is down, or a service that is stopping. */
 const GATEWAY_STATUSES = [502, 503, 504];
 
-/** The coordinator answered, and said no. Any other error means that it did not answer. */
+/** The service answered, and said no. Any other error means that it did not answer. */
 export class Refusal extends Error {
   constructor(status, { detail = `The answer was HTTP ${status}.`, faults = [] }) {
     super(
@@ -17,7 +20,7 @@ export class Refusal extends Error {
 
 export const explain = (
   error,
-) => (error instanceof Refusal ? error.message : "The coordinator does not answer.");
+) => (error instanceof Refusal ? error.message : `The ${SERVICE} does not answer.`);
 
 export const token = {
   get: () => sessionStorage.getItem(TOKEN_KEY),
@@ -45,15 +48,11 @@ export async function request(
 
 export const requestJson = async (path, options) => (await request(path, options)).json();
 
-export const runPath = (id) => `runs/${encodeURIComponent(id)}`;
-
-export const hasEnded = ({ status }) => status !== "queued" && status !== "running";
-
 export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 const RETRY_MS = 1500;
 
-/** Try `work` until the coordinator answers or `signal` aborts. */
+/** Try `work` until the service answers or `signal` aborts. */
 export async function persistently(signal, work) {
   for (;;) {
     signal.throwIfAborted();
@@ -70,10 +69,3 @@ export async function persistently(signal, work) {
 
 export const readPersistently = (path, signal) =>
   persistently(signal, () => requestJson(path, { signal }));
-
-/** A snapshot's result, or a day's overview: a whole day is too large for a page. */
-export const readOutcome = ({ id, periods }, signal) =>
-  readPersistently(`${runPath(id)}/${periods ? "overview" : "result"}`, signal);
-
-export const readPeriod = (id, period, signal) =>
-  readPersistently(`${runPath(id)}/result?period=${period}`, signal);

@@ -1,5 +1,5 @@
-// Keeps a value from the API fresh, and tells when the coordinator has stopped answering.
-import { Refusal } from "./api.js";
+// Keeps a value from the API fresh, and tells when the service has stopped answering.
+import { Refusal, SERVICE } from "./api.js";
 import { byId } from "./dom.js";
 import { moment } from "./format.js";
 
@@ -27,7 +27,7 @@ export function poll(read, everyMs, show) {
     if (!error || error.status === 401) failing.delete(read);
     else if (error instanceof Refusal) failing.set(read, error.message);
     else if (!failing.has(read)) {
-      failing.set(read, `No answer from the coordinator since ${moment(Date.now())}.`);
+      failing.set(read, `No answer from the ${SERVICE} since ${moment(Date.now())}.`);
     }
     warn();
     if (error?.status === 401) return; // signing in starts the page anew

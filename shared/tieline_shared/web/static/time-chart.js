@@ -1,8 +1,7 @@
 // Series over a day's periods, each as wide as it is long, with a cursor on the chosen one.
 import { chartFrame, MOST_DOTS, roundStep } from "./chart.js";
-import { fill, html, svg } from "./dom.js";
+import { fill, html, svg, textWidth } from "./dom.js";
 import { amount, extent, fixed } from "./format.js";
-import { textWidth } from "./map-shapes.js";
 
 const PAD = { left: 50, right: 10, top: 6, bottom: 22 };
 /** Labels that go by these numbers of periods fall on round hours. */

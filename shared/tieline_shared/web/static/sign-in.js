@@ -1,5 +1,5 @@
-// Asks for the operator's token when the coordinator wants one.
-import { token } from "./api.js";
+// Asks for a token when the service wants one.
+import { SERVICE, token } from "./api.js";
 import { byId } from "./dom.js";
 
 export function setUpSignIn() {
@@ -7,7 +7,7 @@ export function setUpSignIn() {
 
   addEventListener("unauthorized", () => {
     if (!form.hidden) return;
-    byId("sign-in-problem").textContent = token.get() ? "The coordinator refused this token." : "";
+    byId("sign-in-problem").textContent = token.get() ? `The ${SERVICE} refused this token.` : "";
     token.forget();
     byId("desk").hidden = byId("sign-out").hidden = true;
     form.hidden = false;

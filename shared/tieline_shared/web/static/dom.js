@@ -39,3 +39,11 @@ export const note = (...children) => html("p", { class: "note" }, children);
 
 export const button = (label, onclick, attributes = {}) =>
   html("button", { type: "button", "data-key": label, onclick, ...attributes }, label);
+
+const ruler = new OffscreenCanvas(1, 1).getContext("2d");
+
+/** The width of the longest line, in the page's bold font. */
+export function textWidth(lines, size) {
+  ruler.font = `700 ${size}px ${getComputedStyle(document.body).fontFamily}`;
+  return Math.max(...lines.map((line) => ruler.measureText(line).width));
+}

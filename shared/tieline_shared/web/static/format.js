@@ -78,3 +78,20 @@ export const OBJECTIVES = {
 };
 
 export const objectiveUnit = ({ unit, totalUnit }, periods) => (periods ? totalUnit : unit);
+
+export const HEAVY_PERCENT = 90;
+/** A binding limit is met to the solver's tolerance, not exactly. */
+const FULL_PERCENT = 99.95;
+
+export const loadingTone = (loading) =>
+  loading >= FULL_PERCENT ? "alarm" : loading >= HEAVY_PERCENT ? "warning" : null;
+
+export function groupBy(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) {
+    const key = keyOf(item);
+    if (!groups.has(key)) groups.set(key, []);
+    groups.get(key).push(item);
+  }
+  return groups;
+}

@@ -1,0 +1,78 @@
+// Tables of a region's equipment. `units` is null where prices mean nothing.
+import { amount, fixed, OBJECTIVES } from "./format.js";
+import { numberColumn, table, textColumn } from "./table.js";
+
+const QUANTITIES = {
+  vm: "voltage",
+  p: "active power",
+  q: "reactive power",
+  s: "flow",
+  angle: "angle",
+  energy: "stored energy",
+};
+
+export const limitName = ({ side, quantity }) => `${side} ${QUANTITIES[quantity] ?? quantity}`;
+
+export const PLACE_COLUMNS = [
+  textColumn("Region", (row) => row.region),
+  textColumn("Element", (row) => row.element),
+];
+
+export const violationTable = (violations, ...leading) =>
+  table(
+    [
+      ...leading,
+      ...PLACE_COLUMNS,
+      textColumn("Kind", (v) => v.kind),
+      numberColumn("Amount", (v) => v.amount, (value, v) => `${amount(value)} ${v.unit}`),
+    ],
+    violations,
+  );
+
+/** A whole p.u. is no step that anyone takes, so voltage limits are valued per 0.01 p.u. */
+function easing({ quantity, multiplier, unit }) {
+  return quantity === "vm" ? [multiplier / 100, `0.01 ${unit}`] : [multiplier, unit];
+}
+
+export function limitTable(limits, { status, objective_kind: kind }) {
+  const saved = status === "infeasible"
+    ? "Violation saved, MW"
+    : `Saving, ${OBJECTIVES[kind].unit}`;
+  const once = (
+    { quantity },
+  ) => (quantity === "energy" && status === "optimal" ? ", saved once" : "");
+  const level = (value, limit) =>
+    `${limit.quantity === "vm" ? fixed(value, 3) : amount(value)} ${limit.unit}`;
+  return table(
+    [
+      ...PLACE_COLUMNS,
+      textColumn("Limit", limitName),
+      numberColumn("At", (limit) => limit.limit, level),
+      numberColumn(saved, (limit) => easing(limit)[0], amount),
+      textColumn(
+        "If eased by",
+        (limit) => (limit.quantity === "vm" ? "" : "1 ") + easing(limit)[1] + once(limit),
+      ),
+    ],
+    [...limits].sort((a, b) => easing(b)[0] - easing(a)[0]),
+    { empty: "None to list." },
+  );
+}
+
+export function storageTable(storage, units) {
+  const columns = [
+    textColumn("Region", (unit) => unit.region),
+    textColumn("Unit", (unit) => `storage ${unit.row} (bus ${unit.bus})`),
+    numberColumn("Charge, MW", (unit) => unit.charge_mw, amount),
+    numberColumn("Discharge, MW", (unit) => unit.discharge_mw, amount),
+    numberColumn("Drawn, MVAr", (unit) => unit.q_mvar, amount),
+    numberColumn("At the end, MWh", (unit) => unit.energy_mwh, amount),
+    units &&
+    numberColumn(
+      `Worth, ${units.priceUnit}`,
+      (unit) => unit.lam_energy,
+      (worth) => fixed(worth, units.priceDigits),
+    ),
+  ];
+  return table(columns.filter(Boolean), storage);
+}
