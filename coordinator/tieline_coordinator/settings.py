@@ -97,6 +97,10 @@ class CoordinatorSettings(ServiceSettings):
     concurrent_runs: int = Field(2, ge=1, le=64)
     max_queued_runs: int = Field(100, ge=1)
     """Runs that may wait besides those that are running."""
+    keep_runs: int | None = Field(None, ge=1, le=10**9)
+    """Of the runs that have ended, only so many stay: those that ended last. By default all."""
+    keep_days: float | None = Field(None, gt=0, le=36_500, allow_inf_nan=False)
+    """A run is deleted this long after its end. By default never."""
 
     def agent_entries(self) -> list[AgentEntry]:
         """The agents with their token files."""

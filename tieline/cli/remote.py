@@ -47,6 +47,7 @@ def submit(
     flags: RunFlags,
     day: DayFlags,
     remote: Remote,
+    label: Annotated[str | None, Option(metavar="TEXT", help="To find the run by.")] = None,
     warm_start: Annotated[
         str | None, Option(metavar="RUN", help="Start from this earlier optimal run.")
     ] = None,
@@ -64,7 +65,11 @@ def submit(
         if out:
             make_folder(out)
         run = client.submit(
-            **flags.keywords(), **vars(day), warm_start=warm_start, idempotency_key=idempotency_key
+            **flags.keywords(),
+            **vars(day),
+            label=label,
+            warm_start=warm_start,
+            idempotency_key=idempotency_key,
         )
         if follow or out:
             tell(f"Run {run.id} at {client.url}")
@@ -143,31 +148,42 @@ def cancel(run: RunId, remote: Remote, as_json: Json = False) -> None:
 def list_(
     remote: Remote,
     limit: Annotated[int, Option(metavar="N", min=1, help="At most this many.")] = 20,
+    label: Annotated[str | None, Option(metavar="TEXT", help="Only runs with this label.")] = None,
     as_json: Json = False,
 ) -> None:
     """List the runs, newest first."""
     from tieline.cli.terminal import console, print_table
 
     with remote.open() as client:
-        runs = client.list(limit=limit)
+        runs = client.list(limit=limit, label=label)
     if as_json:
         emit(json.dumps([run.model_dump(mode="json") for run in runs]))
         return
+    labelled = any(run.label for run in runs)
     rows = [
         (
             run.id,
             f"{run.created_at.astimezone():%Y-%m-%d %H:%M:%S}",
-            run.status,
+            run.status + {True: ", secure", False: ", NOT secure", None: ""}[run.secure],
             run.method or "-",
             str(run.iterations),
             amount(run.objective),
+            *[run.label or "-"] * labelled,
         )
         for run in runs
     ]
-    columns = ("id", "created", "status", "method", ">iterations", ">objective")
+    columns = (
+        "id",
+        "created",
+        "status",
+        "method",
+        ">iterations",
+        ">objective",
+        *["label"] * labelled,
+    )
     print_table(console(), "Runs", columns, rows, limit=None)
     if not rows:
-        print("No runs yet. `tieline submit` starts one.")
+        print("No run has this label." if label else "No runs yet. `tieline submit` starts one.")
 
 
 def regions(remote: Remote, as_json: Json = False) -> None:

@@ -102,6 +102,13 @@ class CoordinatorFlags:
     max_reply_bytes: Annotated[int | None, _option("Of an agent's reply.", _LIMITS)] = None
     concurrent_runs: Annotated[int | None, _option("Runs at once.", _LIMITS)] = None
     max_queued_runs: Annotated[int | None, _option("Runs that may wait.", _LIMITS)] = None
+    keep_runs: Annotated[
+        int | None, _option("Keep the N runs that ended last. Default: all.", _LIMITS, metavar="N")
+    ] = None
+    keep_days: Annotated[
+        float | None,
+        _option("Delete a run D days after its end. Default: never.", _LIMITS, metavar="D"),
+    ] = None
 
 
 CreateTokens = Annotated[

@@ -85,6 +85,7 @@ class Client:
     def submit(
         self,
         *,
+        label: str | None = None,
         method: Method = "auto",
         objective: Objective = "cost",
         max_iterations: int | None = None,
@@ -99,6 +100,7 @@ class Client:
     ) -> Run:
         """Queue a run. A lost reply never makes two; pass a key to extend that across programs."""
         options = run_options(
+            label=label,
             method=method,
             objective=objective,
             max_iterations=max_iterations,
@@ -155,10 +157,11 @@ class Client:
         """Ask a run to stop. `wait` tells when it has."""
         return self._ask(Run, "POST", f"{_route(run)}/cancel")
 
-    def list(self, *, limit: int | None = None) -> builtins.list[Run]:
-        """The runs, newest first: all, or the first `limit`."""
+    def list(self, *, limit: int | None = None, label: str | None = None) -> builtins.list[Run]:
+        """The runs, newest first: all or those with exactly this `label`, up to `limit`."""
+        run_options(label=label, parameters=None)  # refuses what no run can have
         runs: list[Run] = []
-        query: dict[str, int | str] = {}
+        query: dict[str, int | str] = {} if label is None else {"label": label}
         while limit is None or len(runs) < limit:
             query["limit"] = _PAGE if limit is None else min(_PAGE, limit - len(runs))
             page = self._ask(RunPage, "GET", "/v1/runs", params=query)

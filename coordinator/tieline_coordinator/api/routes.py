@@ -12,7 +12,7 @@ from tieline_coordinator.runs.events import event_stream
 from tieline_coordinator.runs.queue import RunQueue
 from tieline_coordinator.runs.store import RunStore
 from tieline_shared.errors.refusals import NotFoundError
-from tieline_shared.options import RunOptions
+from tieline_shared.options import MAX_RUN_LABEL_LENGTH, RunOptions
 from tieline_shared.results import Result
 from tieline_shared.results.csv_tables import TABLES, table_csv
 from tieline_shared.results.overview import Overview
@@ -49,9 +49,17 @@ def operator_routes(
         limit: Annotated[int, Query(ge=1, le=MAX_PAGE)] = 50,
         cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,18}$")] = None,
         status: RunStatus | None = None,
+        label: Annotated[
+            str | None,
+            Query(
+                min_length=1,
+                max_length=MAX_RUN_LABEL_LENGTH,
+                description="Only the runs with exactly this label.",
+            ),
+        ] = None,
     ) -> RunPage:
         """Runs, newest first, a page at a time."""
-        return store.page(limit, cursor, status)
+        return store.page(limit, cursor, status, label)
 
     @router.get("/runs/{run_id}")
     def read_run(run_id: str) -> Run:

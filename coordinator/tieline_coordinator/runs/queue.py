@@ -10,6 +10,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
 from tieline_coordinator.links.members import Members
 from tieline_coordinator.runs.execution import Execution, Interrupted, ended_by, journal_dir
+from tieline_coordinator.runs.pruning import Pruner
 from tieline_coordinator.runs.recovery import FaultKind
 from tieline_coordinator.runs.store import RunStore
 from tieline_coordinator.settings import CoordinatorSettings
@@ -48,6 +49,8 @@ class RunQueue:
             threading.Thread(target=self._work, name="run", daemon=True)
             for _ in range(settings.concurrent_runs)
         ]
+        self._pruner = Pruner(settings, store)
+        self._threads.append(threading.Thread(target=self._pruner.work, name="prune", daemon=True))
         self._ended = Counter("tieline_runs", "Runs that ended.", ["status"], registry=registry)
         self._faults = Counter(
             "tieline_faults", "Retries, rebuilds and restarts.", ["kind"], registry=registry
@@ -119,6 +122,7 @@ class RunQueue:
 
     def interrupt(self) -> None:
         """Stop work. Open runs stay open."""
+        self._pruner.interrupt()
         with self._changed:
             self._stopping = True
             for execution in self._active.values():
@@ -180,10 +184,11 @@ class RunQueue:
 
     def _finish(self, run_id: str, result: Result) -> Run:
         run = self._store.finish(run_id, result)
+        self._pruner.wake()
         self._ended.labels(run.status).inc()
         self._seconds.observe(result.seconds.solve)
-        shown = run.model_dump(include={"status", "message", "method", "iterations", "objective"})
-        log.info("run ended", run_id=run_id, **shown)
+        shown = {"status", "message", "method", "iterations", "objective", "secure"}
+        log.info("run ended", run_id=run_id, **run.model_dump(include=shown))
         return run
 
     def _finish_cancelled(self, run: Run) -> Run:

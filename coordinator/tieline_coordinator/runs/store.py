@@ -49,6 +49,13 @@ MIGRATIONS = (
         run_id TEXT NOT NULL, name TEXT NOT NULL, period INTEGER NOT NULL, content BLOB NOT NULL,
         PRIMARY KEY (run_id, period, name))
     """,
+    """
+    ALTER TABLE runs ADD COLUMN label TEXT;
+    ALTER TABLE runs ADD COLUMN finished_day REAL;
+    UPDATE runs SET finished_day = julianday(json_extract(run, '$.finished_at'));
+    CREATE INDEX runs_by_label ON runs (label, number);
+    CREATE INDEX runs_by_end ON runs (finished_day)
+    """,
 )
 _OPEN = "status IN ('queued', 'running')"
 _EVENTS_AT_ONCE = 1000
@@ -96,13 +103,14 @@ class RunStore:
                 raise QueueFullError(f"{capacity} runs are queued or running. Try again later.")
             run = Run(
                 id=secrets.token_hex(8),
+                label=options.label,
                 status="queued",
                 options=options.model_dump(mode="json"),
                 created_at=datetime.now(UTC),
             )
             db.execute(
-                "INSERT INTO runs (id, idempotency_key, status, run) VALUES (?, ?, ?, ?)",
-                (run.id, key, run.status, run.model_dump_json()),
+                "INSERT INTO runs (id, idempotency_key, label, status, run) VALUES (?, ?, ?, ?, ?)",
+                (run.id, key, run.label, run.status, run.model_dump_json()),
             )
             _add_event(db, run.id, "status", run)
         return run, True
@@ -121,13 +129,16 @@ class RunStore:
             raise NotFoundError(f"There is no run {run_id}.")
         return Run.model_validate_json(stored)
 
-    def page(self, limit: int, cursor: str | None, status: RunStatus | None) -> RunPage:
+    def page(
+        self, limit: int, cursor: str | None, status: RunStatus | None, label: str | None = None
+    ) -> RunPage:
         """Newest first. Runs that arrive meanwhile do not shift later pages."""
+        wanted = {name: value for name, value in (("status", status), ("label", label)) if value}
+        filters = "".join(f" AND {name} = ?" for name in wanted)
         rows = self._db.rows(
-            "SELECT number, run FROM runs WHERE number < ?1 AND (?2 IS NULL OR status = ?2) "
-            "ORDER BY number DESC LIMIT ?3",
+            f"SELECT number, run FROM runs WHERE number < ?{filters} ORDER BY number DESC LIMIT ?",
             int(cursor or 2**62),
-            status,
+            *wanted.values(),
             limit + 1,
         )
         return RunPage(
@@ -143,6 +154,17 @@ class RunStore:
         """The runs that have not ended, oldest first."""
         rows = self._db.rows(f"SELECT id FROM runs WHERE {_OPEN} ORDER BY number")
         return [run_id for (run_id,) in rows]
+
+    def outlived(self, runs: int | None, days: float | None) -> list[str]:
+        """Those that ended before the last `runs` did, or over `days` ago. The oldest first."""
+        # By their end, or a long run would go the moment that it had its result.
+        query = """
+            SELECT id FROM (
+                SELECT id, finished_day,
+                    row_number() OVER (ORDER BY finished_day DESC, number DESC) AS place
+                FROM runs WHERE finished_day IS NOT NULL)
+            WHERE place > ? OR finished_day < julianday('now') - ? ORDER BY place DESC"""
+        return [run_id for (run_id,) in self._db.rows(query, runs, days)]
 
     def result_json(
         self, run_id: str, period: int | None = None, table: str | None = None
@@ -263,13 +285,14 @@ class RunStore:
     def finish(self, run_id: str, result: Result) -> Run:
         """End a run."""
         stored = to_json(result)
-        shown = {"status", "message", "error", "method", "iterations", "objective"}
+        shown = {"status", "message", "error", "method", "iterations", "objective", "secure"}
         urgent = result.status == "cancelled"
         pieces = [(run_id, *piece) for piece in pieces_of(result)] if result.periods else []
         size = len(stored) + sum(len(content) for *_, content in pieces)
         with self._changing(run_id, durable=True, urgent=urgent, size=size) as db:
             fields = result.model_dump(include=shown) | {"periods": len(result.periods) or None}
             run = self._update(db, run_id, finished_at=datetime.now(UTC), **fields)
+            db.execute("UPDATE runs SET finished_day = julianday('now') WHERE id = ?", (run_id,))
             db.execute("INSERT INTO results VALUES (?, ?)", (run_id, stored))
             db.executemany("INSERT INTO pieces VALUES (?, ?, ?, ?)", pieces)
             _add_event(db, run_id, "status", run)

@@ -1,9 +1,10 @@
 """What a user can ask of a run."""
 
+import re
 from collections.abc import Mapping
 from typing import Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from tieline_shared.errors import InputError
 from tieline_shared.errors.refusals import validation_faults
@@ -16,10 +17,16 @@ Objective = Literal["cost", "losses"]
 Task = Literal["solve", "assess"]
 Share = Literal["sparse", "boundary"]
 
+MAX_RUN_LABEL_LENGTH = 200
+
 
 class RunOptions(OutageRules):
     """The settings of one run. Every field has a default."""
 
+    label: str | None = Field(
+        None, min_length=1, max_length=MAX_RUN_LABEL_LENGTH, examples=["day-ahead"]
+    )
+    """One line of text to find the run by. Runs may share one, and no agent learns it."""
     task: Task = "solve"
     """`assess` solves the intact grid, and only checks the outages at that dispatch."""
     method: Method = "auto"
@@ -46,6 +53,13 @@ class RunOptions(OutageRules):
     """The labels of the outages whose full state the result is to hold."""
     parameters: Parameters = Field(default_factory=Parameters, examples=[{}])
     """Of `paper`, `paper-bfgs` and `admm`. One that the method does not use is refused."""
+
+    @field_validator("label")
+    @classmethod
+    def _label_can_be_typed(cls, label: str | None) -> str | None:
+        if label and (label != label.strip() or re.search(r"[\x00-\x1f\x7f-\x9f]", label)):
+            raise ValueError("must be one line of text, with no space at either end")
+        return label
 
     @model_validator(mode="after")
     def _fields_fit_together(self) -> Self:

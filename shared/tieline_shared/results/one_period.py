@@ -3,15 +3,18 @@
 from typing import TypeVar
 
 from tieline_shared.errors.refusals import NotFoundError
-from tieline_shared.results import RegionResult, Result, Tables
+from tieline_shared.results import OutageState, RegionResult, Result, Tables
 
-Whole = TypeVar("Whole", Result, RegionResult)
+Whole = TypeVar("Whole", Result, RegionResult, OutageState)
 
 
-def period_tables(result: Result | RegionResult) -> tuple[str, ...]:
+def period_tables(result: Result | RegionResult | OutageState) -> tuple[str, ...]:
     """The tables whose rows each belong to a period."""
-    own = ("regions", "ties") if isinstance(result, Result) else ("by_period", "tie_ends")
-    return (*(table for table in Tables.model_fields if table != "contingencies"), *own)
+    own = ("regions", "ties", "outage_ties", "by_period", "tie_ends")
+    return (
+        *(table for table in Tables.model_fields if table != "contingencies"),
+        *(table for table in own if table in type(result).model_fields),
+    )
 
 
 def check_period(run_id: str, period: int, count: int | None) -> None:
@@ -27,4 +30,6 @@ def in_period(result: Whole, period: int) -> Whole:
         name: [row for row in getattr(result, name) if (row.period or 1) == period]
         for name in period_tables(result)
     }
+    if isinstance(result, Result):
+        tables["outage_states"] = [in_period(state, period) for state in result.outage_states]
     return result.model_copy(update=tables)

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from tieline_shared.options import Share
 from tieline_shared.results import (
+    ContingencyResult,
     GeneratorResult,
     Iteration,
     Outcome,
@@ -69,8 +70,10 @@ class Overview(Outcome):
     borders: list[BorderSeries]
     """That with the most net energy first."""
     violations: list[Violation]
-    """The worst 100."""
+    """The worst 100, also of those after outages."""
     violated_periods: list[int]
+    contingencies: list[ContingencyResult] = []
+    """All of them, the worst first."""
     history: list[Iteration]
 
 
@@ -83,6 +86,7 @@ def overview_of(result: Result) -> Overview:
         borders=borders_of(result),
         violations=result.violations[:WORST_VIOLATIONS],
         violated_periods=sorted(by_period(result.violations)),
+        contingencies=result.contingencies,
         history=result.history,
     )
 

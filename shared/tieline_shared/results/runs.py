@@ -19,6 +19,8 @@ class Run(Output):
     """A run's state. Its tables are in its result."""
 
     id: str = Field(examples=["3f9c2a71d04b5e68"])
+    label: str | None = Field(None, examples=["day-ahead"])
+    """As it was submitted."""
     status: RunStatus
     message: str = ""
     error: str | None = Field(None, examples=["unreachable"])
@@ -30,6 +32,8 @@ class Run(Output):
     iterations: int = 0
     objective: float | None = None
     """Cost per hour or losses in MW, or their total over `periods`, once the run has ended."""
+    secure: bool | None = None
+    """As in its result: a run can be `optimal` and yet leave outages violated."""
     periods: int | None = Field(None, exclude_if=lambda count: count is None)
     """How many its result has. Left out for a snapshot."""
     created_at: datetime
