@@ -23,6 +23,8 @@ RUN useradd --uid 10001 --no-create-home --shell /usr/sbin/nologin tieline \
     && install -d -o tieline -g tieline -m 700 /data /secrets
 COPY --from=build /opt/tieline /opt/tieline
 ENV PATH=/opt/tieline/bin:$PATH PYTHONUNBUFFERED=1
+# As the launcher does: or glibc hands each iteration's matrices back to the system.
+ENV MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=67108864
 USER 10001
 WORKDIR /data
 ENTRYPOINT ["tieline"]

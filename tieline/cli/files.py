@@ -67,6 +67,9 @@ def split(
     kubernetes: Annotated[
         bool, Option("--kubernetes", help="Also write manifests to DIR/kubernetes.")
     ] = False,
+    swarm: Annotated[
+        bool, Option("--swarm", help="Also write a stack for `docker stack deploy` to DIR/swarm.")
+    ] = False,
     image: Annotated[
         str | None,
         Option(metavar="NAME", help="Run this image, in place of one built from the checkout."),
@@ -79,7 +82,13 @@ def split(
     study = _load(source, objective)
     summary = size_of(study, study.checked_periods(options))
     paths = write_deployment(
-        study.regions, out, share=share, first_run=options, image=image, kubernetes=kubernetes
+        study.regions,
+        out,
+        share=share,
+        first_run=options,
+        image=image,
+        kubernetes=kubernetes,
+        swarm=swarm,
     )
     print(printable(summary))
     for path in paths:

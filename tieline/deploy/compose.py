@@ -7,7 +7,15 @@ owner's token, and one with the token that it makes for the coordinator, which m
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
-from tieline.deploy.stack import DATA, PORT, REGION_FILE, SECRETS, Stack, memory_gib, to_yaml
+from tieline.deploy.stack import (
+    DATA,
+    PORT,
+    REGION_FILE,
+    SECRETS,
+    Stack,
+    docker_healthcheck,
+    to_yaml,
+)
 
 MAX_POOL_NETWORKS = 12
 """Docker's address pools hold some 30 networks in all, so larger stacks name their own subnets."""
@@ -73,7 +81,7 @@ def _agent(stack: Stack, host: str, region_file: str) -> dict[str, Any]:
             f"{host}_token:{SECRETS}",
         ],
         "networks": [host],
-        "mem_limit": f"${{TIELINE_AGENT_MEMORY:-{memory_gib(stack.agents[host])}g}}",
+        "mem_limit": f"${{TIELINE_AGENT_MEMORY:-{stack.memory_gib(host)}g}}",
         **_long_lived(),
     }
 
@@ -110,26 +118,12 @@ def _on_the_operators_side(stack: Stack) -> dict[str, Any]:
     return {
         "entrypoint": ["sh", "-c", _OWN_TOKEN_FILE, "sh"],
         "environment": ["TIELINE_TOKEN_FILE"],
-        "mem_limit": f"${{TIELINE_COORDINATOR_MEMORY:-{memory_gib(*stack.agents.values())}g}}",
+        "mem_limit": f"${{TIELINE_COORDINATOR_MEMORY:-{stack.memory_gib(*stack.agents)}g}}",
     }
 
 
 def _long_lived() -> dict[str, Any]:
-    # A bare socket: importing urllib every few seconds in every container would keep a core busy.
-    probe = (
-        f"import socket; s = socket.create_connection(('127.0.0.1', {PORT})); "
-        r"s.sendall(b'GET /healthz HTTP/1.0\r\nHost:localhost\r\n\r\n'); "
-        "assert s.recv(99).split()[1] == b'200'"
-    )
-    return {
-        "restart": "unless-stopped",
-        "healthcheck": {
-            "test": ["CMD", "python", "-S", "-c", probe],
-            "interval": "5s",
-            "timeout": "10s",
-            "start_period": "5m",
-        },
-    }
+    return {"restart": "unless-stopped", "healthcheck": docker_healthcheck()}
 
 
 def _once_healthy(services: Iterable[str]) -> dict[str, Any]:

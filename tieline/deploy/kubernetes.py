@@ -1,24 +1,25 @@
 """Kubernetes manifests for a stack: a file per service, so that each operator can take its own."""
 
-from pathlib import PurePosixPath
+import base64
+import json
+from posixpath import dirname
 from typing import Any
 
+from tieline.deploy.region_parts import region_parts, stored_name
 from tieline.deploy.stack import (
     DATA,
+    OPERATOR_TOKEN_FILE,
+    OWNER_TOKEN_FILE,
     PORT,
-    REGION_FILE,
+    REGION_FOLDER,
     SECRETS,
     USER_ID,
     Stack,
-    memory_gib,
     to_yaml,
 )
-from tieline_shared.errors import InputError
-from tieline_shared.grid.region import Region
-from tieline_shared.grid.region_files import region_text
 
-MAX_CONFIG_MAP_BYTES = 2**20
-"""Kubernetes' own limit."""
+MAX_CONFIG_MAP_BYTES = 1_000_000
+"""Kubernetes' own limit is 1 MiB."""
 
 Manifest = dict[str, Any]
 
@@ -32,19 +33,21 @@ _CREATE = 'kubectl create secret generic {} --from-literal=token="$(openssl rand
 
 def manifest_files(stack: Stack) -> dict[str, str]:
     """The text of each file, by its name."""
-    files = {f"{host}.yaml": _agent(stack, host, region) for host, region in stack.agents.items()}
+    files = {f"{host}.yaml": _agent(stack, host) for host in stack.agents}
     return files | {"coordinator.yaml": _coordinator(stack)}
 
 
-def _agent(stack: Stack, host: str, region: Region) -> str:
-    text, path = region_text(region), PurePosixPath(REGION_FILE)
-    if len(text.encode()) > MAX_CONFIG_MAP_BYTES:
-        raise InputError(
-            f"Region {region.name} does not fit the 1 MiB of a Kubernetes ConfigMap. "
-            "Cut the grid into more regions, or mount the region file from a volume of your own."
-        )
-    secrets = {SECRETS: f"{host}.token", "/owner": f"{host}.owner"}
-    mounts = _secret_mounts(secrets) | {str(path.parent): {"configMap": {"name": host}}}
+def _agent(stack: Stack, host: str) -> str:
+    region = region_parts(stack.region_texts[host], MAX_CONFIG_MAP_BYTES)
+    maps = [
+        _config_map(host, name, content, binary=bool(region.entrypoint))
+        for name, content in region.files.items()
+    ]
+    sources = [{"configMap": {"name": each["metadata"]["name"]}} for each in maps]
+    secrets = {f"{SECRETS}/token": f"{host}.token", OWNER_TOKEN_FILE: f"{host}.owner"}
+    mounts = _secret_mounts(secrets) | {REGION_FOLDER: {"projected": {"sources": sources}}}
+    start = {"command": region.entrypoint} if region.entrypoint else {}
+    start["args"] = stack.agent_command(OWNER_TOKEN_FILE, region.region_file)
     only_the_coordinator = {
         "podSelector": {"matchLabels": _labels(host)},
         "policyTypes": ["Ingress", "Egress"],
@@ -55,24 +58,34 @@ def _agent(stack: Stack, host: str, region: Region) -> str:
             }
         ],
     }
-    return to_yaml(
-        _comment(*secrets.values()),
-        *_service(stack, host, stack.agent_command("/owner/token"), mounts, memory_gib(region)),
+    objects = [
+        *_service(stack, host, start, mounts, stack.memory_gib(host)),
         _object("networking.k8s.io/v1", "NetworkPolicy", host, spec=only_the_coordinator),
-        _object("v1", "ConfigMap", host, data={path.name: text}),
-    )
+    ]
+    comment = _comment(*secrets.values())
+    if not region.entrypoint:
+        return to_yaml(comment, *objects, *maps)
+    # JSON is YAML too, and PyYAML would take a second for each part.
+    return to_yaml(comment, *objects) + "".join(f"---\n{json.dumps(each)}\n" for each in maps)
+
+
+def _config_map(host: str, name: str, content: bytes, *, binary: bool) -> Manifest:
+    text = (base64.b64encode(content) if binary else content).decode()
+    made = _object("v1", "ConfigMap", host) | {"immutable": True}
+    made["metadata"]["name"] = stored_name(host, name, content)
+    return made | {"binaryData" if binary else "data": {name: text}}
 
 
 def _coordinator(stack: Stack) -> str:
-    secrets = {f"{SECRETS}/{host}": f"{host}.token" for host in stack.agents}
-    mounts = _secret_mounts(secrets | {"/operator": "coordinator.token"})
-    command = [*stack.coordinator_command(), "--token-file=/operator/token"]
-    service = _service(stack, "coordinator", command, mounts, memory_gib(*stack.agents.values()))
+    secrets = {f"{SECRETS}/{host}/token": f"{host}.token" for host in stack.agents}
+    mounts = _secret_mounts(secrets | {OPERATOR_TOKEN_FILE: "coordinator.token"})
+    start = {"args": [*stack.coordinator_command(), f"--token-file={OPERATOR_TOKEN_FILE}"]}
+    service = _service(stack, "coordinator", start, mounts, stack.memory_gib(*stack.agents))
     return to_yaml(_comment("coordinator.token"), *service)
 
 
 def _service(
-    stack: Stack, name: str, command: list[str], mounts: dict[str, Manifest], limit_gib: int
+    stack: Stack, name: str, start: Manifest, mounts: dict[str, Manifest], limit_gib: int
 ) -> list[Manifest]:
     """One pod with a volume that outlives it, and its address. `mounts` maps paths to volumes."""
     mounts = mounts | {
@@ -84,9 +97,9 @@ def _service(
     container = {
         "name": "tieline",
         "image": stack.image,
-        "args": command,
+        **start,
         "ports": [{"containerPort": PORT}],
-        "startupProbe": probe | {"periodSeconds": 2, "failureThreshold": 60},
+        "startupProbe": probe | {"periodSeconds": 2, "failureThreshold": 150},
         "livenessProbe": probe,
         "resources": {
             "requests": {"cpu": "250m", "memory": "256Mi"},
@@ -117,7 +130,8 @@ def _service(
         "selector": {"matchLabels": _labels(name)},
         "template": {"metadata": {"labels": _labels(name)}, "spec": pod},
     }
-    claim = {"accessModes": ["ReadWriteOnce"], "resources": {"requests": {"storage": "2Gi"}}}
+    room = {"storage": f"{2 * limit_gib}Gi"}  # results grow as the work does
+    claim = {"accessModes": ["ReadWriteOnce"], "resources": {"requests": room}}
     return [
         _object("apps/v1", "Deployment", name, spec=deployment),
         _object("v1", "Service", name, spec={"selector": _labels(name), "ports": [{"port": PORT}]}),
@@ -135,7 +149,8 @@ def _labels(name: str) -> dict[str, str]:
 
 
 def _secret_mounts(secrets: dict[str, str]) -> dict[str, Manifest]:
-    return {path: {"secret": {"secretName": name}} for path, name in secrets.items()}
+    """From each token's path. A Secret is a folder, and its one key is `token`."""
+    return {dirname(path): {"secret": {"secretName": name}} for path, name in secrets.items()}
 
 
 def _comment(*secrets: str) -> str:

@@ -1,10 +1,11 @@
-"""What compose and Kubernetes deployments have in common: names, commands and paths."""
+"""What Compose, Swarm and Kubernetes deployments have in common: names, commands and paths."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import yaml
@@ -12,7 +13,9 @@ import yaml
 from tieline_shared import __version__
 from tieline_shared.grid.profile_checks import MAX_BUS_PERIODS
 from tieline_shared.grid.region import Region
+from tieline_shared.grid.region_files import region_text
 from tieline_shared.options import RunOptions, Share
+from tieline_shared.options.outages import Contingencies
 
 STAMP = "Written by `tieline split`."
 IMAGE = f"tieline:{__version__}"
@@ -22,13 +25,17 @@ USER_ID = 10001
 DATA = "/data"
 SECRETS = "/secrets"
 """The image's two folders that its user owns."""
-REGION_FILE = "/region/region.json"
+REGION_FOLDER = "/region"
+REGION_FILE = f"{REGION_FOLDER}/region.json"
+OWNER_TOKEN_FILE = "/owner/token"
+OPERATOR_TOKEN_FILE = "/operator/token"
+"""Where a cluster mounts these two secrets."""
 BASE_MEMORY_BYTES = 768 * 2**20
 """An idle service takes 110 MB; the rest leaves room for large requests and replies."""
 MEMORY_BYTES_PER_ELEMENT = 64 * 2**10
 """For each bus, branch and tie: over twice what two runs of `aladin` at once were seen to take."""
-MEMORY_BYTES_PER_BUS_PERIOD = 32 * 2**10
-"""With a profile: two runs at once over all of it, or over as much as one run may cover."""
+MEMORY_BYTES_PER_BUS_STATE = 32 * 2**10
+"""In each period and outage: two runs at once over all, or over as many as one run may cover."""
 
 
 @dataclass(frozen=True)
@@ -41,11 +48,23 @@ class Stack:
     first_run: RunOptions
     image: str
 
-    def agent_command(self, owner_token_file: str) -> list[str]:
+    @cached_property
+    def region_texts(self) -> dict[str, str]:
+        """The content of each agent's region file."""
+        return {host: region_text(region) for host, region in self.agents.items()}
+
+    def memory_gib(self, *hosts: str) -> int:
+        """The default limit of a service that works on these agents' regions."""
+        # An outage anywhere is a state of every region.
+        kind = self.first_run.contingencies
+        outages = sum(_outages(region, kind) for region in self.agents.values())
+        return memory_gib(*(self.agents[host] for host in hosts), outages=outages)
+
+    def agent_command(self, owner_token_file: str, region_file: str = REGION_FILE) -> list[str]:
         """The arguments of every agent."""
         return [
             "agent",
-            REGION_FILE,
+            region_file,
             "--host=0.0.0.0",
             f"--share={self.share}",
             f"--state-dir={DATA}",
@@ -71,14 +90,39 @@ class Stack:
         return command
 
 
-def memory_gib(*regions: Region) -> int:
-    """The default limit of a service that works on these regions."""
-    elements = sum(len(r.buses) + len(r.branches) + len(r.ties) for r in regions)
-    bus_periods = sum(
-        min(len(r.buses) * len(r.profile.periods), MAX_BUS_PERIODS) for r in regions if r.profile
-    )
-    work = elements * MEMORY_BYTES_PER_ELEMENT + bus_periods * MEMORY_BYTES_PER_BUS_PERIOD
+def memory_gib(*regions: Region, outages: int = 0) -> int:
+    """What runs on these regions need, with this many outages in the whole grid."""
+    work = 0
+    for region in regions:
+        elements = len(region.buses) + len(region.branches) + len(region.ties)
+        work += elements * MEMORY_BYTES_PER_ELEMENT
+        if region.profile or outages:
+            states = (len(region.profile.periods) if region.profile else 1) * (1 + outages)
+            work += min(len(region.buses) * states, MAX_BUS_PERIODS) * MEMORY_BYTES_PER_BUS_STATE
     return math.ceil((BASE_MEMORY_BYTES + work) / 2**30)
+
+
+def _outages(region: Region, kind: Contingencies) -> int:
+    """At most this many are in the region's list, or in a run with these contingencies."""
+    branches = len(region.branches) + len(region.ties) if kind in ("all", "branches") else 0
+    generators = len(region.generators) if kind in ("all", "generators") else 0
+    return max(len(region.outages), branches + generators)
+
+
+def docker_healthcheck() -> dict[str, Any]:
+    """The `healthcheck` of a service, for Compose and Swarm."""
+    # A bare socket: importing urllib every few seconds in every container would keep a core busy.
+    probe = (
+        f"import socket; s = socket.create_connection(('127.0.0.1', {PORT})); "
+        r"s.sendall(b'GET /healthz HTTP/1.0\r\nHost:localhost\r\n\r\n'); "
+        "assert s.recv(99).split()[1] == b'200'"
+    )
+    return {
+        "test": ["CMD", "python", "-S", "-c", probe],
+        "interval": "5s",
+        "timeout": "10s",
+        "start_period": "5m",
+    }
 
 
 def agent_hosts(region_names: Iterable[str]) -> list[str]:

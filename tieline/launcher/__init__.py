@@ -33,8 +33,9 @@ ONE_BLAS_THREAD = dict.fromkeys(
 )
 """Regions run side by side, so more threads only compete. Read once, when NumPy is imported."""
 
-_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
-"""Or glibc hands each iteration's matrices back to the system, and faults them in again."""
+KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
+"""Or glibc hands each iteration's matrices back to the system, and faults them in again.
+The Dockerfile sets the same."""
 
 _LOG_TAIL_BYTES = 4096
 
@@ -140,7 +141,7 @@ def _environment() -> dict[str, str]:
         if not name.upper().startswith("TIELINE_") and not name.upper().endswith("_PROXY")
     }
     return (
-        _KEEP_MEMORY
+        KEEP_MEMORY
         | kept
         | ONE_BLAS_THREAD
         | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}

@@ -86,12 +86,17 @@ def _decode(data: bytes) -> str:
 
 
 def write_text(path: Path, text: str) -> None:
-    """Write UTF-8, so that the file holds either all of its old content or all of the new."""
+    """`write_bytes` for text, as UTF-8."""
+    write_bytes(path, text.encode(errors="replace"))
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    """Write so that the file holds either all of its old content or all of the new."""
     draft = path.parent / f".{path.name}.{os.getpid()}.tmp"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            draft.write_text(text, encoding="utf-8", errors="replace", newline="")
+            draft.write_bytes(data)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)

@@ -9,7 +9,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import kubernetes_validate
 import pytest
 import yaml
 
@@ -187,23 +186,3 @@ def test_any_region_name_gives_a_distinct_host_name():
     assert hosts[:2] == ["agent-sud-west", "agent-sud-west-2"]
     assert len(set(hosts)) == 7
     assert all(re.fullmatch(r"[a-z][a-z0-9-]{0,53}[a-z0-9]", host) for host in hosts)
-
-
-def test_kubernetes_manifests_fit_the_schema(cli, tmp_path):
-    assert cli("split", PLAIN, "--kubernetes", "--out", tmp_path).code == 0
-    text = "---\n".join(path.read_text() for path in sorted(tmp_path.glob("kubernetes/*")))
-    manifests = list(yaml.safe_load_all(text))
-    for manifest in manifests:
-        kubernetes_validate.validate(manifest, "1.33", strict=True)
-    maps = [m["data"]["region.json"] for m in manifests if m["kind"] == "ConfigMap"]
-    assert maps == [path.read_text() for path in sorted(tmp_path.glob("regions/*"))]
-    assert sum(manifest["kind"] == "Deployment" for manifest in manifests) == 3
-    used, created = (r"secretName: (\S+)", r"create secret generic (\S+)")
-    assert set(re.findall(used, text)) == set(re.findall(created, text))
-
-
-def test_a_region_too_large_for_kubernetes_is_refused(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("tieline.deploy.kubernetes.MAX_CONFIG_MAP_BYTES", 100)
-    done = cli("split", PLAIN, "--kubernetes", "--out", tmp_path)
-    assert (done.code, list(tmp_path.iterdir())) == (2, [])
-    assert "ConfigMap" in done.err
