@@ -1,6 +1,6 @@
-// Lines over the iterations, on a logarithmic axis.
+// The frame and axes of charts, and lines over the iterations on a logarithmic axis.
 import { fill, html, svg } from "./dom.js";
-import { extent, scientific } from "./format.js";
+import { extent, fixed, scientific } from "./format.js";
 
 const MARGIN = { left: 46, right: 14, top: 8, bottom: 38 };
 /** Smaller values are rounding noise. They lie on the bottom of the chart, and so does zero. */
@@ -8,9 +8,25 @@ const LOWEST_DECADE = -12;
 export const MOST_DOTS = 40;
 
 /** The least of ..., 0.5, 1, 2, 5, 10, ... that cuts a width into at most `most` parts. */
-export function roundStep(width, most) {
+function roundStep(width, most) {
   const power = 10 ** Math.floor(Math.log10(width / most));
   return power * ([1, 2, 5].find((factor) => width / (factor * power) <= most) ?? 10);
+}
+
+/** A constant gets some room, or its noise would fill the chart. */
+export function valueAxis(values, most) {
+  const [least, greatest] = extent(values);
+  const room = Math.max(0.04 * (greatest - least), 0.005 * Math.abs(greatest), 1e-3);
+  const [low, high] = [least - (Math.abs(least) > 1e-4 ? room : 0), greatest + room];
+  const step = roundStep(high - low, most);
+  const digits = Math.max(0, Math.ceil(-Math.log10(step) - 1e-9));
+  const first = Math.ceil(low / step - 1e-3);
+  const marks = Array.from(
+    { length: Math.floor(high / step) - first + 1 },
+    (_, i) => (first + i) * step,
+  )
+    .map((value) => ({ value, text: fixed(value, digits) }));
+  return { low, high, marks };
 }
 
 /** Round whole numbers between two others: about `most` of them, or fewer. */

@@ -1,5 +1,5 @@
 // Tables of a region's equipment. `units` is null where prices mean nothing.
-import { amount, fixed, OBJECTIVES } from "./format.js";
+import { amount, fixed, groupBy, OBJECTIVES } from "./format.js";
 import { numberColumn, table, textColumn } from "./table.js";
 
 const QUANTITIES = {
@@ -18,10 +18,18 @@ export const PLACE_COLUMNS = [
   textColumn("Element", (row) => row.element),
 ];
 
+/** Each region may number its buses and equipment as it likes. */
+export const placeKey = ({ region }, name) => JSON.stringify([region, name]);
+
+/** Only where a row has one. */
+const outageColumns = (rows) =>
+  rows.some(({ outage }) => outage) ? [textColumn("After outage", (row) => row.outage ?? "")] : [];
+
 export const violationTable = (violations, ...leading) =>
   table(
     [
       ...leading,
+      ...outageColumns(violations),
       ...PLACE_COLUMNS,
       textColumn("Kind", (v) => v.kind),
       numberColumn("Amount", (v) => v.amount, (value, v) => `${amount(value)} ${v.unit}`),
@@ -47,6 +55,7 @@ export function limitTable(limits, { status, objective_kind: kind }) {
     [
       ...PLACE_COLUMNS,
       textColumn("Limit", limitName),
+      ...outageColumns(limits),
       numberColumn("At", (limit) => limit.limit, level),
       numberColumn(saved, (limit) => easing(limit)[0], amount),
       textColumn(
@@ -57,6 +66,29 @@ export function limitTable(limits, { status, objective_kind: kind }) {
     [...limits].sort((a, b) => easing(b)[0] - easing(a)[0]),
     { empty: "None to list." },
   );
+}
+
+/** The largest first. `limits` are binding limits, of any kind. */
+export function dispatchTable(generators, buses, limits, units) {
+  const prices = new Map(buses.map((bus) => [placeKey(bus, bus.id), bus.lam_p]));
+  const bound = groupBy(limits, (limit) => placeKey(limit, limit.element));
+  const element = ({ id, row, bus }) =>
+    `${id && id !== `generator-${row}` ? id : `generator ${row}`} (bus ${bus})`;
+  const heldBy = (unit) => (bound.get(placeKey(unit, element(unit))) ?? []).map(limitName);
+  const columns = [
+    textColumn("Region", (unit) => unit.region),
+    textColumn("Generator", element),
+    numberColumn("MW", (unit) => unit.p_mw, amount),
+    numberColumn("MVAr", (unit) => unit.q_mvar, amount),
+    units &&
+    numberColumn(
+      `Price at its bus, ${units.priceUnit}`,
+      (unit) => prices.get(placeKey(unit, unit.bus)),
+      (price) => fixed(price, units.priceDigits),
+    ),
+    textColumn("Held by", (unit) => heldBy(unit).join(", ")),
+  ];
+  return table(columns.filter(Boolean), [...generators].sort((a, b) => b.p_mw - a.p_mw));
 }
 
 export function storageTable(storage, units) {

@@ -11,21 +11,30 @@ const STATUSES = {
   cancelled: ["quiet", "■", "Cancelled"],
 };
 
-export function badge(status) {
-  const [tone, sign, word] = STATUSES[status];
+const SECURE = ["good", "✓", "Optimal, secure"];
+const NOT_SECURE = ["warning", "!", "Optimal, not secure"];
+
+function verdictOn(status, secure) {
+  if (status !== "optimal" || typeof secure !== "boolean") return STATUSES[status];
+  return secure ? SECURE : NOT_SECURE;
+}
+
+/** `secure` is that of a run with outages. */
+export function badge(status, secure) {
+  const [tone, sign, word] = verdictOn(status, secure);
   const mark = html("span", { "aria-hidden": "true" }, `${sign} `);
   return html("span", { class: `badge ${tone}` }, mark, word);
 }
 
-export function headline(title, { status, message }, { details, actions } = {}) {
+export function headline(title, { status, secure, message }, { details, actions } = {}) {
   return html(
     "header",
-    { class: `card headline ${STATUSES[status][0]}` },
+    { class: `card headline ${verdictOn(status, secure)[0]}` },
     html(
       "div",
       { class: "row" },
       html("h2", {}, title),
-      badge(status),
+      badge(status, secure),
       html("span", { class: "note grow" }, details),
       actions,
     ),

@@ -1,7 +1,7 @@
 // Series over a day's periods, each as wide as it is long, with a cursor on the chosen one.
-import { chartFrame, MOST_DOTS, roundStep } from "./chart.js";
+import { chartFrame, MOST_DOTS, valueAxis } from "./chart.js";
 import { fill, html, svg, textWidth } from "./dom.js";
-import { amount, extent, fixed } from "./format.js";
+import { amount } from "./format.js";
 
 const PAD = { left: 50, right: 10, top: 6, bottom: 22 };
 /** Labels that go by these numbers of periods fall on round hours. */
@@ -21,22 +21,6 @@ function piled(series) {
     });
     return [0, 1].map((side) => spans.map((span) => span[side]));
   });
-}
-
-/** A constant gets some room, or its noise would fill the chart. */
-function valueAxis(values, most) {
-  const [least, greatest] = extent(values);
-  const room = Math.max(0.04 * (greatest - least), 0.005 * Math.abs(greatest), 1e-3);
-  const [low, high] = [least - (Math.abs(least) > 1e-4 ? room : 0), greatest + room];
-  const step = roundStep(high - low, most);
-  const digits = Math.max(0, Math.ceil(-Math.log10(step) - 1e-9));
-  const first = Math.ceil(low / step - 1e-3);
-  const marks = Array.from(
-    { length: Math.floor(high / step) - first + 1 },
-    (_, i) => (first + i) * step,
-  )
-    .map((value) => ({ value, text: fixed(value, digits) }));
-  return { low, high, marks };
 }
 
 function timeAxis({ edges, shortNames }, x, width) {
