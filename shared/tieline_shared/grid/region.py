@@ -1,7 +1,8 @@
 """The region file: one operator's equipment and its ends of the tie lines.
 
 A whole grid is a region with no ties. Powers are in MW and MVAr, impedances in per unit on the
-region's own `base_mva`, and a limit of `None` is no limit.
+region's own `base_mva`, and a limit of `None` is no limit. Fields named `set_…` are the
+schedule: a power flow holds them, and an optimal power flow is free to leave them.
 """
 
 from functools import reduce
@@ -23,6 +24,7 @@ TABLES = (*GRID_TABLES, *TIE_TABLES)
 MAX_MAGNITUDE = 1e15
 """No quantity of a real grid is this large, or this many times smaller than 1 where it divides.
 Limits are exempt, since files write 1e30 or 1e99 for none."""
+MAX_TAP_STEPS = 1000
 
 Side = Literal["from", "to"]
 Points = tuple[tuple[float, float], ...]
@@ -86,6 +88,13 @@ class Bus(Equipment):
     max_vm_pu: float | None
     reference_va_degree: float | None = None
     """Makes this a reference bus, fixed at this angle."""
+    base_kv: float | None = None
+    """What 1 p.u. is. Limits on current and boundary nodes need it."""
+    source_id: str | None = None
+    """Its id in a source that does not number its buses."""
+    role: Literal["star", "open end", "boundary"] | None = None
+    """Marks a point that is no busbar: inside a three-winding transformer, at a branch's open
+    end, or where boundary lines meet. No profile scales its load."""
 
 
 class Device(Equipment):
@@ -108,6 +117,10 @@ class Generator(Device):
     """A generator, or with negative output a dispatchable load."""
 
     bus: int
+    kind: Literal["generator", "battery", "svc", "converter", "boundary"] = "generator"
+    """A `battery` has no known energy. The others give only Q: a `converter` for a DC line, and
+    `boundary` for the grid behind a boundary node. An `svc`'s limits on Q hold at 1 p.u., and
+    scale with v². Only a `generator` can be a slack."""
     min_p_mw: float | None
     max_p_mw: float | None
     min_q_mvar: float | None
@@ -126,6 +139,15 @@ class Generator(Device):
     weights are the maxima of P."""
     max_corrective_mw: float | None = None
     """How far P may move after an outage, in a run with corrective security."""
+    set_p_mw: float | None = None
+    set_q_mvar: float | None = None
+    """Holds unless the unit regulates."""
+    set_vm_pu: float | None = None
+    """The unit regulates: it holds this voltage, at `regulated_bus` or else at its own."""
+    regulated_bus: int | None = None
+    slack: bool = False
+    """The source marks it. An island's slack is a generator that regulates: a marked one if there
+    is any, then the one with the largest `set_p_mw`, then the first by id."""
 
 
 class Storage(Device):
@@ -152,6 +174,42 @@ class Storage(Device):
     loss_q_mvar: float = 0.0
     cost_p: Cost | None = None
     """Prices P."""
+    set_p_mw: float | None = None
+    """Drawn from the bus, like P."""
+    set_q_mvar: float | None = None
+
+
+class End(Input):
+    """What one end of a line or transformer has of its own."""
+
+    g_pu: float = 0.0
+    """With `b_pu`, a shunt beside half of the charging; at the from end, behind the ratio."""
+    b_pu: float = 0.0
+    rate_ka: float | None = None
+    """Limits the current. With `rate_mva` too, the one that is tighter at 1 p.u. applies."""
+    rate_b_ka: float | None = None
+    """May take its place after an outage; see `post_rating`."""
+    rate_c_ka: float | None = None
+
+
+class TapChanger(Input):
+    """Steps, as lists of one length. The link's own fields are those at the present position.
+
+    From there to another step, its ratio, impedance and shunts change by the quotient of the two
+    steps' entries, and its shift by their difference. An empty list changes nothing.
+    """
+
+    kind: Literal["ratio", "phase"]
+    position: int
+    first_position: int = 0
+    """That of the lists' first entries."""
+    tap_ratios: tuple[float, ...] = Field(min_length=1, max_length=MAX_TAP_STEPS)
+    shifts_degree: tuple[float, ...] = ()
+    r_factors: tuple[float, ...] = ()
+    x_factors: tuple[float, ...] = ()
+    g_factors: tuple[float, ...] = ()
+    """Of `g_pu` at the from end, where a transformer's magnetising lies."""
+    b_factors: tuple[float, ...] = ()
 
 
 class AcLink(Device):
@@ -171,6 +229,12 @@ class AcLink(Device):
     min_angle_degree: float | None = None
     """Limits the from bus's angle less the to bus's."""
     max_angle_degree: float | None = None
+    from_end: End | None = None
+    to_end: End | None = None
+    tap_changers: tuple[TapChanger, ...] = Field((), max_length=2)
+    """At most one of each kind."""
+    part_of: str | None = None
+    """The id of the whole, such as a three-winding transformer. Its parts fail together."""
 
 
 class Branch(AcLink):
@@ -180,13 +244,29 @@ class Branch(AcLink):
     to_bus: int
 
 
+class BoundaryNode(Input):
+    """Where a boundary line meets the neighbour's, and what is there if no neighbour is."""
+
+    base_kv: float
+    """What 1 p.u. is at the line's to end. The neighbour's may differ."""
+    load_p_mw: float = 0.0
+    load_q_mvar: float = 0.0
+    set_vm_pu: float | None = None
+    """The grid behind the node holds this voltage."""
+
+
 class Tie(AcLink):
-    """This region's end of a line or transformer. Both ends give the data of the whole tie."""
+    """This region's end of a line or transformer. Both ends give the data of the whole tie.
+
+    With a `node` it is a boundary line: the data are those of the region's own half alone, from
+    `bus` to the node, and `side` is `from` in both regions.
+    """
 
     name: str = Field(min_length=1)
     """Matches the other end."""
     side: Side
     bus: int
+    node: BoundaryNode | None = None
 
 
 class DcLink(Device):
@@ -198,6 +278,8 @@ class DcLink(Device):
     loss_per_mw: float = 0.0
     cost_p: Cost | None = None
     """Prices P. On a tie, each end may put its own cost on it."""
+    set_p_mw: float | None = None
+    """On a tie, that of the from end counts."""
 
 
 class DcLine(DcLink):
@@ -209,6 +291,9 @@ class DcLine(DcLink):
     max_q_from_mvar: float | None = 0.0
     min_q_to_mvar: float | None = 0.0
     max_q_to_mvar: float | None = 0.0
+    set_vm_from_pu: float | None = None
+    """The converter holds this voltage. Without it, it gives the Q nearest 0 within its limits."""
+    set_vm_to_pu: float | None = None
 
 
 class DcTie(DcLink):
@@ -220,6 +305,7 @@ class DcTie(DcLink):
     bus: int
     min_q_mvar: float | None = 0.0
     max_q_mvar: float | None = 0.0
+    set_vm_pu: float | None = None
 
 
 class Region(Input):
