@@ -9,7 +9,7 @@ from __future__ import annotations
 import logging
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
@@ -20,6 +20,7 @@ from tieline_shared.errors import InputError
 if TYPE_CHECKING:
     from tieline.study.sources import Study
     from tieline_shared.options import Method, Objective, RunOptions, Share
+    from tieline_shared.options.outages import PostRating, PostVoltage, Security
     from tieline_shared.options.periods import FinalEnergy, StorageOverlap
     from tieline_shared.results import Iteration, Result
 
@@ -39,6 +40,13 @@ def solve(
     initial_dispatch: bool = False,
     final_energy: FinalEnergy = "initial",
     storage_overlap: StorageOverlap = "remove",
+    contingencies: str | Path | None = None,
+    security: Security = "preventive",
+    post_voltage: PostVoltage = "held",
+    post_rating: PostRating = "c",
+    overload_price: float | None = None,
+    imbalance_price: float | None = None,
+    outage_states: Sequence[str] = (),
     method: Method = "auto",
     objective: Objective = "cost",
     share: Share = "sparse",
@@ -61,6 +69,14 @@ def solve(
         initial_dispatch: Hold the first period within a ramp of the case's dispatch.
         final_energy: With `initial`, storage ends with at least the energy that it began with.
         storage_overlap: With `allow`, a unit may charge and discharge at once.
+        contingencies: The outages to survive: a table of label, kind and row, a MATPOWER `contab`,
+            `all`, `branches`, `generators` or `none`. By default those that region files list.
+        security: After an outage, generators share what is lost, or each moves within its reach.
+        post_voltage: Whether a bus with a running generator keeps its voltage then.
+        post_rating: The rating that applies then.
+        overload_price: Per hour and MVA over that rating; by default 1,000. `math.inf` forbids it.
+        imbalance_price: Per hour and MW or MVAr that a bus is out of balance; by default 5,000.
+        outage_states: The labels of the outages whose full state the result is to hold.
         method: `central` solves the uncut grid with IPOPT, in this process.
         objective: Minimise the cost per hour, or the active losses.
         share: What the agents give away. With `boundary`, the result has no grid tables.
@@ -79,6 +95,7 @@ def solve(
     """
     with nullcontext() if in_process or method == "central" else Launcher() as launcher:
         from tieline.bundled import PAPER_CASES
+        from tieline.study.outages import outage_source
         from tieline.study.sources import load_study
         from tieline_shared.options import Share, run_options
 
@@ -93,6 +110,13 @@ def solve(
             "initial_dispatch": initial_dispatch,
             "final_energy": final_energy,
             "storage_overlap": storage_overlap,
+            "contingencies": outage_source(contingencies)[1],
+            "security": security,
+            "post_voltage": post_voltage,
+            "post_rating": post_rating,
+            "overload_price": overload_price,
+            "imbalance_price": imbalance_price,
+            "outage_states": outage_states,
         }
         options = run_options(**wishes, parameters=parameters)
         study = load_study(
@@ -101,6 +125,7 @@ def solve(
             regions=regions,
             objective=objective,
             profiles=None if periods == 0 else profiles,
+            contingencies=contingencies,
         )
         if study.bundled in PAPER_CASES and method in _METHODS_WITH_PRESETS:
             parameters = {"preset": study.bundled, **(parameters or {})}

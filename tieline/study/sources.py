@@ -23,6 +23,7 @@ from tieline.partition import (
     partition_grid,
 )
 from tieline.study.merge import Merged, merge_regions, with_joint_profile
+from tieline.study.outages import outage_source, with_outage_file
 from tieline.study.profiles import case_with_profile, regions_with_profile
 from tieline.study.region_set import faults_of, open_ties, read_regions, region_paths
 from tieline.study.relabel import relabelled
@@ -66,6 +67,10 @@ class Study(ABC):
         """The same study over the periods of this table."""
 
     @abstractmethod
+    def with_outages(self, path: Path) -> "Study":
+        """The same study with the outages in this file."""
+
+    @abstractmethod
     def _period_count(self, options: RunOptions) -> int: ...
 
     def checked_periods(self, options: RunOptions) -> int:
@@ -103,6 +108,11 @@ class CaseStudy(Study):
         case, notes, files = case_with_profile(self.case, profiles)
         return replace(self, case=case, notes=self.notes + notes, files=self.files + files)
 
+    def with_outages(self, path: Path) -> Study:
+        (grid,), notes = with_outage_file([self.grid], path)
+        case = replace(self.case, grid=grid)
+        return replace(self, case=case, notes=self.notes + notes, files=(*self.files, path))
+
     def _period_count(self, options: RunOptions) -> int:
         if self.grid.profile is None:
             if options.start or options.periods:
@@ -137,6 +147,10 @@ class RegionsStudy(Study):
         given, notes, files = regions_with_profile(self.given, profiles)
         return replace(self, given=given, notes=self.notes + notes, files=self.files + files)
 
+    def with_outages(self, path: Path) -> Study:
+        given, notes = with_outage_file(self.given, path)
+        return replace(self, given=given, notes=self.notes + notes, files=(*self.files, path))
+
     def _period_count(self, options: RunOptions) -> int:
         own = {r.name: r.profile.periods if r.profile else () for r in self.given}
         return len(agreed_periods(own, options))
@@ -152,14 +166,18 @@ def load_study(
     regions: int | None = None,
     objective: Objective = "cost",
     profiles: str | Path | None = None,
+    contingencies: str | Path | None = None,
     allow_open_ties: bool = False,
 ) -> Study:
     """Read a case, a folder of region files or a list of them. The error lists every fault.
 
+    A file of `contingencies` fills the regions' lists; a word such as `all` is left to the run.
     With `allow_open_ties`, a single region file need not have its neighbours.
     """
+    outages, _ = outage_source(contingencies)
     study = _grid_study(source, partition, regions, objective, allow_open_ties)
-    return study if profiles is None else study.with_profiles(profiles)
+    study = study if profiles is None else study.with_profiles(profiles)
+    return study if outages is None else study.with_outages(outages)
 
 
 def _grid_study(

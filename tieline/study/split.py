@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from tieline_shared.grid.names import equipment_id, with_rows
+from tieline_shared.grid.outage_lists import Item, Wanted, dealt_out
 from tieline_shared.grid.profile import LoadFactors, Profile
 from tieline_shared.grid.region import (
     TABLES,
@@ -49,9 +50,24 @@ def split_grid(grid: Region, partition: Mapping[int, str]) -> list[Region]:
         grid.model_copy(update={"name": name} | {t: tuple(rows) for t, rows in own.items()})
         for name, own in tables.items()
     ]
+    regions = dealt_out(regions, _wanted(grid, regions)) if grid.outages else regions
     return [
         r.model_copy(update={"profile": own_part(r.profile, r)}) if r.profile else r
         for r in regions
+    ]
+
+
+def _wanted(grid: Region, regions: Sequence[Region]) -> list[Wanted]:
+    """The grid's outages by the regions' equipment. A tie is listed by its from side."""
+    items = {}
+    for place, region in enumerate(regions):
+        starts = [tie for tie in region.ties if tie.side == "from"]
+        for table, own in (("generators", region.generators), ("branches", region.branches)):
+            for pair in with_rows([*own, *starts] if table == "branches" else own):
+                items[equipment_id(*pair)] = Item(place, table, equipment_id(*pair))
+    return [
+        Wanted(each.label, [items[own] for own in (*each.branches, *each.generators)], each.joint)
+        for each in grid.outages
     ]
 
 

@@ -40,6 +40,9 @@ def _tie_info(tie: Tie | DcTie, bus_in_service: bool, base_mva: float) -> TieInf
     if isinstance(tie, Tie):
         rebase = TIE_BASE_MVA / base_mva
         data |= {"r_pu": tie.r_pu * rebase, "x_pu": tie.x_pu * rebase, "b_pu": tie.b_pu / rebase}
+        for field in ("rate_b_mva", "rate_c_mva"):  # one that is left out is the usual rating
+            if (rating := getattr(tie, field)) not in (None, tie.rate_mva):
+                data[field] = rating
     return TieInfo(
         name=tie.name,
         kind="ac" if isinstance(tie, Tie) else "dc",

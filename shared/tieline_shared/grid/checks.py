@@ -10,6 +10,7 @@ from typing import Any
 
 from tieline_shared.errors import Fault
 from tieline_shared.grid.names import equipment_id, with_rows
+from tieline_shared.grid.outage_lists import outage_faults
 from tieline_shared.grid.profile_checks import profile_faults
 from tieline_shared.grid.region import (
     MAX_MAGNITUDE,
@@ -29,6 +30,8 @@ from tieline_shared.names import MAX_NAME_LENGTH
 
 MAX_BUS_ID = 2**53
 """Beyond this, neither MATLAB nor JavaScript tells neighbouring integers apart."""
+
+RATINGS = ("rate_mva", "rate_b_mva", "rate_c_mva")
 
 _Findings = Iterator[tuple[str, str]]
 """Pairs of field and message."""
@@ -66,6 +69,7 @@ def region_faults(region: Region) -> list[Fault]:
     faults += _repeats(region, "id", "buses")
     faults += _repeats(region, "name", "ties", "dc_ties")
     faults += profile_faults(region, region.profile) if region.profile else ()
+    faults += outage_faults(region)
     return faults + _row_faults(region) + _id_faults(region)
 
 
@@ -128,8 +132,8 @@ def _generator(generator: Generator) -> _Findings:
     yield from _cost("cost_q", generator.cost_q)
     if any(limit.p_weight == limit.q_weight == 0 for limit in generator.capability):
         yield "capability", "a capability limit needs a weight on P or on Q"
-    yield from _too_large(generator, "initial_p_mw")
-    yield from _negative(generator, "max_ramp_mw_per_hour")
+    yield from _too_large(generator, "initial_p_mw", "participation")
+    yield from _negative(generator, "max_ramp_mw_per_hour", "participation", "max_corrective_mw")
 
 
 def _negative(item: Equipment, *fields: str) -> _Findings:
@@ -171,8 +175,9 @@ def _ac_link(link: AcLink) -> _Findings:
         yield "x_pu", "the impedance is zero; join the two buses, or give it a small reactance"
     if link.tap_ratio < 1 / MAX_MAGNITUDE:
         yield "tap_ratio", f"the tap ratio must be above 0, but is {link.tap_ratio:g}"
-    if link.rate_mva is not None and link.rate_mva <= 0:
-        yield "rate_mva", f"a rating must be above 0, but is {link.rate_mva:g}"
+    for field in RATINGS:
+        if (rating := getattr(link, field)) is not None and rating <= 0:
+            yield field, f"a rating must be above 0, but is {rating:g}"
 
 
 def _dc_link(link: DcLink) -> _Findings:

@@ -130,7 +130,7 @@ def region_text(region: Region) -> str:
     """A region file's content, with defaults left out."""
     parts = []
     for field, value in region.model_dump(exclude_defaults=True).items():
-        if field in TABLES:
+        if field in (*TABLES, "outages"):
             parts.append(_table_text(field, value, indent="  "))
         elif field == "profile":
             tables = ",\n".join(

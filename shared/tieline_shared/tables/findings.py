@@ -11,6 +11,7 @@ class Findings:
     """Rows are the lines of the file."""
 
     source: str
+    what: str = "profile table"
     notes: list[str] = field(default_factory=list)
     _rows: dict[tuple[str | None, str], list[int]] = field(default_factory=dict)
 
@@ -34,4 +35,4 @@ class Findings:
         if len(faults) == MAX_FAULTS:
             faults.append(Fault("the search for faults stopped here", self.source))
         if faults:
-            raise InputError(f"{self.source} is not a valid profile table:", faults)
+            raise InputError(f"{self.source} is not a valid {self.what}:", faults)

@@ -33,6 +33,8 @@ from tieline_shared.grid.region import (
 _Row = Mapping[str, float | None]
 _NOT_A_LOAD_MW = -1e-9
 """As PMAX, keeps a consumer's P and Q independent; at 0, MATPOWER would tie them."""
+_FROZEN_MW = 1e-9
+"""As RAMP_10, where 0 would mean no limit."""
 
 
 def grid_matrices(grid: Region, **facts: Mapping[int, float]) -> Matrices:
@@ -91,6 +93,8 @@ def _generator(unit: Generator, base_mva: float) -> _Row:
         "PMAX": _max_p_mw(unit),
         "PMIN": unit.min_p_mw,
         "RAMP_30": (unit.max_ramp_mw_per_hour or 0) / 2,
+        "RAMP_10": _ramp_10(unit),
+        "APF": unit.participation or 0,
     }
     sloped = [limit for limit in unit.capability if limit.q_weight]
     if sloped:
@@ -104,6 +108,10 @@ def _generator(unit: Generator, base_mva: float) -> _Row:
                 q = (limit.max_mva - limit.p_weight * (row[f"PC{end}"] or 0)) / limit.q_weight
                 row[f"QC{end}{'MAX' if limit.q_weight > 0 else 'MIN'}"] = q
     return row
+
+
+def _ramp_10(unit: Generator) -> float:
+    return _FROZEN_MW if unit.max_corrective_mw == 0 else unit.max_corrective_mw or 0
 
 
 def _max_p_mw(unit: Generator) -> float | None:
@@ -136,6 +144,8 @@ def _branch(branch: Branch) -> _Row:
         "BR_X": branch.x_pu,
         "BR_B": branch.b_pu,
         "RATE_A": branch.rate_mva or 0,
+        "RATE_B": branch.rate_b_mva or 0,
+        "RATE_C": branch.rate_c_mva or 0,
         "TAP": 0 if branch.tap_ratio == 1 else branch.tap_ratio,
         "SHIFT": branch.shift_degree,
         "BR_STATUS": branch.in_service,

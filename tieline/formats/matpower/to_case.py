@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from tieline.formats.case import Case, Slack
 from tieline.formats.matpower.columns import BUS_FACTS
 from tieline.formats.matpower.fields import matrices_of
-from tieline.formats.matpower.to_grid import grid_of
-from tieline_shared.errors import Fault
+from tieline.formats.matpower.to_grid import OUTAGE_COLUMNS, grid_of
+from tieline_shared.errors import Fault, listed
 from tieline_shared.grid.region import Region
 
 
@@ -18,6 +20,12 @@ def matpower_case(fields: Mapping[str, Any], name: str, faults: list[Fault]) -> 
     grid = grid_of(matrices, name, faults) if matrices else None
     if matrices is None or grid is None:
         return None
+    for table, names in OUTAGE_COLUMNS.items():
+        for column in names:
+            if rows := (np.flatnonzero(matrices.column(table, column) < 0) + 1).tolist():
+                notes.append(
+                    f"{column} is negative in {table} row {listed(rows)}, and counts as 0."
+                )
     ids = [bus.id for bus in grid.buses]
     facts: dict[str, Any] = {
         fact: dict(zip(ids, matrices.column("bus", column).tolist(), strict=True))

@@ -1,6 +1,7 @@
 """What MATPOWER's matrices mean: from columns and their conventions to a grid."""
 
 import math
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -23,6 +24,9 @@ from tieline_shared.grid.region import FORMAT_VERSION, Region
 
 NO_RATING_MVA = 1e10
 """MATPOWER reads a rating from here on, like one of 0, as no limit."""
+
+OUTAGE_COLUMNS = {"gen": ("APF", "RAMP_10"), "branch": ("RATE_B", "RATE_C")}
+"""They count only after an outage, so what is not above 0 reads as none and spoils no case."""
 
 _Row = dict[str, Any]
 
@@ -52,7 +56,7 @@ _SOURCES = {
     "generators": (
         "gen",
         {"bus": "GEN_BUS", "min_p_mw": "PMIN", "min_q_mvar": "QMIN"}
-        | {"max_ramp_mw_per_hour": "RAMP_30", "initial_p_mw": "PG"},
+        | {"max_ramp_mw_per_hour": "RAMP_30", "initial_p_mw": "PG", "participation": "APF"},
     ),
     "branches": (
         "branch",
@@ -112,6 +116,11 @@ def _limit(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def _emergency_rating(rate: float, usual: float | None) -> float | None:
+    """None would mean the usual rating, so in place of one, no limit stays a large number."""
+    return (rate or None) if rate < NO_RATING_MVA else usual and NO_RATING_MVA
+
+
 class _Reader:
     """Reads each table's rows, and gathers the faults that a grid could not express."""
 
@@ -139,6 +148,11 @@ class _Reader:
             values = np.where(good, values, stand_in)
             columns.append((values.astype(np.int64) if name in _WHOLE else values).tolist())
         return enumerate(zip(*columns, strict=True), start=1)
+
+    def after_outages(self, table: str) -> list[list[float]]:
+        """The table's `OUTAGE_COLUMNS`, with 0 for none."""
+        columns = (self.matrices.column(table, name) for name in OUTAGE_COLUMNS[table])
+        return [np.where(values > 0, values, 0).tolist() for values in columns]
 
     def buses(self) -> Iterator[_Row]:
         names = self.matrices.labels.get("bus_name")
@@ -168,6 +182,7 @@ class _Reader:
         count = len(self.matrices.tables["gen"])
         costs = self.cost_rows("gencost", count, 2 * count)
         ramps, outputs = (self.matrices.column("gen", name).tolist() for name in ("RAMP_30", "PG"))
+        shares, reaches = self.after_outages("gen")
         curves = dict(self.rows("gen", "PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX"))
         for row, values in self.rows("gen", "GEN_BUS GEN_STATUS PMIN PMAX QMIN QMAX"):
             bus, status, pmin, pmax, qmin, qmax = values
@@ -187,6 +202,8 @@ class _Reader:
                 "capability": self.capability(row, on, curves[row], values[2:]),
                 "max_ramp_mw_per_hour": ramp,
                 "initial_p_mw": ramp and _limit(outputs[row - 1]),
+                "participation": min(shares[row - 1], sys.float_info.max) or None,
+                "max_corrective_mw": _limit(reaches[row - 1]) or None,
             }
 
     def capability(
@@ -215,9 +232,11 @@ class _Reader:
 
     def branches(self) -> Iterator[_Row]:
         names = "F_BUS T_BUS BR_STATUS BR_R BR_X BR_B TAP SHIFT RATE_A ANGMIN ANGMAX"
+        rates_b, rates_c = self.after_outages("branch")
         for row, values in self.rows("branch", names):
             from_bus, to_bus, status, r, x, b, tap, shift, rate, low, high = values
             unlimited = low == high == 0
+            usual = rate if 0 != rate < NO_RATING_MVA else None
             yield {
                 "row": row,
                 "in_service": status != 0,
@@ -228,7 +247,9 @@ class _Reader:
                 "b_pu": b,
                 "tap_ratio": tap or 1.0,
                 "shift_degree": shift,
-                "rate_mva": rate if 0 != rate < NO_RATING_MVA else None,
+                "rate_mva": usual,
+                "rate_b_mva": _emergency_rating(rates_b[row - 1], usual),
+                "rate_c_mva": _emergency_rating(rates_c[row - 1], usual),
                 "min_angle_degree": None if unlimited or low <= -360 else low,
                 "max_angle_degree": None if unlimited or high >= 360 else high,
             }

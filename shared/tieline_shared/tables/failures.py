@@ -1,0 +1,147 @@
+"""From the rows of an outage table, in any format, to the regions' own lists."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from tieline_shared.errors import listed
+from tieline_shared.errors.refusals import TooLargeError
+from tieline_shared.grid.names import equipment_id, short_name, with_rows
+from tieline_shared.grid.outage_lists import Item, Wanted, dealt_out, label_faults
+from tieline_shared.grid.region import Region, Tie
+from tieline_shared.options.outages import MAX_OUTAGES
+from tieline_shared.tables.findings import Findings
+from tieline_shared.tables.sheets import whole_numbers
+
+_NOUNS = {"branches": "branch", "generators": "generator", None: "branch or generator"}
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A row of the table. What it leaves out is empty."""
+
+    line: int
+    label: str
+    table: str | None
+    """`branches`, `generators`, or None where the id alone must tell."""
+    row: str
+    """A number, or an id."""
+    id: str = ""
+    region: str = ""
+    joint: str = ""
+
+
+@dataclass(frozen=True)
+class _Known:
+    item: Item
+    name: str
+    tie: Tie | None = field(compare=False)
+
+
+class _CellError(ValueError):
+    """Its arguments are the column and the reason."""
+
+
+def with_failures(
+    regions: Sequence[Region], failures: Iterable[Failure], findings: Findings
+) -> list[Region]:
+    """The regions with these failures in place of their lists. Raises all of `findings`' faults."""
+    equipment = _Equipment(regions)
+    wanted: dict[str, Wanted] = {}
+    joined: dict[str, str] = {}
+    for failure in failures:
+        try:
+            known = equipment.named_by(failure)
+            label = failure.label or equipment.label_of(known)
+            for column, text in (("label", label), ("joint", failure.joint)):
+                for message in label_faults(text) if text else ():
+                    raise _CellError(column, message)
+            outage = wanted.setdefault(label, Wanted(label, []))
+            if key := failure.joint:
+                if outage.joint not in (None, key) or joined.setdefault(key, label) != label:
+                    raise _CellError("joint", "a key belongs to one label, and a label has one key")
+                outage.joint = key
+            outage.items.append(known.item)
+        except _CellError as error:
+            findings.fault(failure.line, *error.args)
+    findings.raise_faults()
+    if len(wanted) > MAX_OUTAGES:
+        raise TooLargeError(
+            f"{findings.source}: has more than the limit of {MAX_OUTAGES:,} outages"
+        )
+    return dealt_out(regions, list(wanted.values()))
+
+
+class _Equipment:
+    """Finds what can fail, by its row or its id."""
+
+    def __init__(self, regions: Sequence[Region]) -> None:
+        self._regions = regions
+        self._places = {region.name: place for place, region in enumerate(regions)}
+        self._known: dict[object, list[_Known]] = defaultdict(list)
+        self._dc: set[str] = set()
+        for place, region in enumerate(regions):
+            for table, items in (
+                ("generators", region.generators),
+                ("branches", (*region.branches, *region.ties)),
+            ):
+                for item, row in with_rows(items):
+                    own, tie = equipment_id(item, row), item if isinstance(item, Tie) else None
+                    known = _Known(Item(place, table, own), short_name(item, row), tie)
+                    # A tie has a row among the branches only if it was cut from a whole grid.
+                    for key in {own, tie.name, tie.row} if tie else {own, row}:
+                        if key is not None:
+                            self._known[key].append(known)
+            for links in (region.dc_lines, region.dc_ties, region.storage):
+                self._dc |= {equipment_id(*pair) for pair in with_rows(links)}
+
+    def label_of(self, known: _Known) -> str:
+        """For a row that has none."""
+        owner = self._regions[known.item.region].name
+        return known.name if len(self._regions) == 1 or known.tie else f"{owner}: {known.name}"
+
+    def named_by(self, failure: Failure) -> _Known:
+        """The one item that a row names."""
+        if failure.region and failure.region not in self._places:
+            message = f"there is no region {failure.region:.100}, only {listed(list(self._places))}"
+            raise _CellError("region", message)
+        cells = {"row": failure.row, "id": failure.id}
+        found = [self._one(failure, column, cell) for column, cell in cells.items() if cell]
+        if found[0] != found[-1]:
+            raise _CellError("id", f"row {failure.row} is {found[0].item.id}, not {failure.id}")
+        return found[0]
+
+    def _one(self, failure: Failure, column: str, cell: str) -> _Known:
+        numbers = whole_numbers(cell) if column == "row" else []
+        if numbers and failure.table is None:
+            raise _CellError(
+                "kind", "is missing; a row counts among the branches or the generators"
+            )
+        found = [
+            known
+            for key in dict.fromkeys((cell, *numbers))
+            for known in self._known.get(key, ())
+            if failure.table in (None, known.item.table)
+            and self._places.get(failure.region) in (None, known.item.region)
+        ]
+        starts = {known.tie.name for known in found if known.tie and known.tie.side == "from"}
+        found = [
+            known
+            for known in dict.fromkeys(found)
+            if not (known.tie and known.tie.side == "to" and known.tie.name in starts)
+        ]
+        if len(found) == 1:
+            return found[0]
+        raise _CellError(column, self._why_not(failure, cell, found))
+
+    def _why_not(self, failure: Failure, cell: str, found: list[_Known]) -> str:
+        what = f"{_NOUNS[failure.table]} {cell:.100}"
+        owners = list(dict.fromkeys(self._regions[known.item.region].name for known in found))
+        if len(owners) > 1:
+            return f"regions {listed(owners)} each have a {what}; name one in a column `region`"
+        if found:
+            return f"{cell} can be {' or '.join(k.item.id for k in found)}; use a column `id`"
+        if cell in self._dc:
+            return f"{cell} is a DC link or a store; only AC branches and generators can fail"
+        where = f" in region {failure.region}" if failure.region else ""
+        return f"there is no {what}{where}" + ("; rows count from 1" if cell == "0" else "")
