@@ -1,6 +1,5 @@
 """The `tieline` command. Each command imports what it needs when it runs, to start quickly."""
 
-import gc
 import os
 import sys
 from typing import NoReturn
@@ -9,12 +8,13 @@ from tieline.cli import streams
 from tieline.cli.exits import ExitCode, exit_code
 from tieline.launcher import ONE_BLAS_THREAD
 from tieline_shared.errors import TielineError
+from tieline_shared.serving.collector import collect_seldom
 
 
 def main() -> NoReturn:
     """Run a command. Here, and nowhere else, an error becomes a message and an exit code."""
     os.environ.update(ONE_BLAS_THREAD)
-    gc.set_threshold(100_000)  # imports and results make many objects, and few cycles
+    collect_seldom()
     streams.set_up()
     try:
         from tieline.cli.app import app

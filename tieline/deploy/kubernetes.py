@@ -71,9 +71,9 @@ def _agent(stack: Stack, host: str) -> str:
 
 def _config_map(host: str, name: str, content: bytes, *, binary: bool) -> Manifest:
     text = (base64.b64encode(content) if binary else content).decode()
-    made = _object("v1", "ConfigMap", host) | {"immutable": True}
+    made = _object("v1", "ConfigMap", host)
     made["metadata"]["name"] = stored_name(host, name, content)
-    return made | {"binaryData" if binary else "data": {name: text}}
+    return made | {"immutable": True, "binaryData" if binary else "data": {name: text}}
 
 
 def _coordinator(stack: Stack) -> str:

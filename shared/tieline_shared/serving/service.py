@@ -23,6 +23,7 @@ from starlette.types import ASGIApp
 from tieline_shared import __version__
 from tieline_shared.errors import Fault, InputError, TielineError
 from tieline_shared.errors.refusals import MAX_FAULTS, BusyError, StorageFullError
+from tieline_shared.serving.collector import collect_seldom
 from tieline_shared.serving.credentials import tls_context
 from tieline_shared.serving.docs import add_docs
 from tieline_shared.serving.guard import Access, Guard
@@ -36,8 +37,6 @@ from tieline_shared.wire.encoding import JSON
 from tieline_shared.wire.problems import problem, to_problem
 
 KEEP_ALIVE_SECONDS = 75
-YOUNG_OBJECTS = 100_000
-"""Between collections. Results make many objects and few cycles."""
 GRACE_SECONDS = 3
 """For open requests at shutdown, and again for a computation. Docker waits 10 s in all."""
 
@@ -107,7 +106,7 @@ class Service:
         whole_process = threading.current_thread() is threading.main_thread()
         if whole_process:
             gc.freeze()  # or each full collection would walk all that the imports made
-            gc.set_threshold(YOUNG_OBJECTS)
+            collect_seldom()
         self.start_work()
         try:
             self._server.run([self.socket])

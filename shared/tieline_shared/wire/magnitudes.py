@@ -4,41 +4,24 @@ One near the end of the floating-point range would overflow in another region, a
 that one. So a coordinator refuses a reply beyond its `max_magnitude`, and an agent never sends one.
 """
 
-from collections.abc import Iterable
 from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
 
-from tieline_shared.wire.messages import LONG_ROWS, Reply
+from tieline_shared.wire.messages import Reply, contents
 
 R = TypeVar("R", bound=Reply)
 
 
-def largest(value: object) -> float:
+def largest(message: object) -> float:
     """The largest magnitude of any number in a message."""
-    if isinstance(value, np.ndarray):
-        return float(max(value.max(initial=0), -value.min(initial=0)))
-    parts: Iterable[Any]
-    if isinstance(value, list | tuple):
-        parts = value
-    elif isinstance(value, dict):
-        parts = value.values()
-    else:
-        parts = vars(value).values() if isinstance(value, BaseModel) else ()
-    if isinstance(value, list) and value and isinstance(value[0], LONG_ROWS):
-        numbers: list[float] = [
-            n for row in value for n in vars(row).values() if type(n) in (float, int)
-        ]
-        return max(max(numbers), -min(numbers))
-    most = 0.0
-    for part in parts:
-        kind = type(part)
-        if kind is not str and part is not None:
-            size = abs(part) if kind is float or kind is int else largest(part)
-            if size > most:
-                most = size
-    return most
+    values, arrays = contents(message)
+    numbers = [0.0, *[value for value in values if type(value) is float or type(value) is int]]
+    for array in arrays:
+        if array.size:
+            numbers += (float(array.max()), float(array.min()))
+    return max(max(numbers), -min(numbers))
 
 
 def saturated(reply: R) -> R:

@@ -4,18 +4,20 @@ A run is a sequence of steps from 0. An agent's state is a function of its data 
 requests so far, so sending them again rebuilds an agent that lost it.
 """
 
-from typing import ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, Field
+from numpy.typing import NDArray
+from pydantic import Field
 
 from tieline_shared.results import BusResult, GeneratorResult, LinkResult
 from tieline_shared.schema import Input, Output
 
 PROTOCOL_VERSION = 2
 
-LONG_ROWS = (BusResult, GeneratorResult, LinkResult)
+_LONG_ROWS = (BusResult, GeneratorResult, LinkResult)
 """The rows of a result's long tables, which hold nothing nested."""
+_COLLECTIONS = (list, tuple, dict)
 _SCALARS = frozenset({float, int, bool, str, type(None)})
 
 
@@ -49,18 +51,27 @@ class Asks(Generic[R_co]):
     """Tells the type checker which reply a request gets."""
 
 
-def count_floats(value: object) -> int:
+def contents(message: object) -> tuple[list[Any], list[NDArray[Any]]]:
+    """All that a message holds at any depth, as a flat list, and the arrays among it."""
+    values: list[Any] = [message]
+    arrays = []
+    nested: list[Any] = [message]
+    for value in nested:
+        if isinstance(value, np.ndarray):
+            arrays.append(value)
+        elif isinstance(value, list) and value and isinstance(value[0], _LONG_ROWS):
+            for row in value:
+                values += vars(row).values()
+        else:
+            fields = value if isinstance(value, _COLLECTIONS) else getattr(value, "__dict__", ())
+            parts = fields.values() if isinstance(fields, dict) else fields
+            values += parts
+            nested += [part for part in parts if type(part) not in _SCALARS]
+    return values, arrays
+
+
+def count_floats(message: object) -> int:
     """The floating-point numbers in a message. Indices and counts are not among them."""
-    if isinstance(value, np.ndarray):
-        return value.size if value.dtype.kind == "f" else 0
-    if isinstance(value, list) and value and isinstance(value[0], LONG_ROWS):
-        return sum(list(map(type, vars(row).values())).count(float) for row in value)
-    if isinstance(value, list | tuple):
-        parts = value
-    elif isinstance(value, dict | BaseModel):
-        parts = list((value if isinstance(value, dict) else value.__dict__).values())
-    else:
-        return 0
-    kinds = list(map(type, parts))
-    nested = () if _SCALARS.issuperset(kinds) else map(count_floats, parts)  # spares result rows
-    return kinds.count(float) + sum(nested)
+    values, arrays = contents(message)
+    in_arrays = sum(array.size for array in arrays if array.dtype.kind == "f")
+    return list(map(type, values)).count(float) + in_arrays
