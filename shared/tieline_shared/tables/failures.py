@@ -3,12 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from tieline_shared.errors import listed
 from tieline_shared.errors.refusals import TooLargeError
 from tieline_shared.grid.names import equipment_id, short_name, with_rows
 from tieline_shared.grid.outage_lists import Item, Wanted, dealt_out, label_faults
 from tieline_shared.grid.region import Region, Tie
+from tieline_shared.grid.single_outages import single_label, wholes
 from tieline_shared.options.outages import MAX_OUTAGES
 from tieline_shared.tables.findings import Findings
 from tieline_shared.tables.sheets import whole_numbers
@@ -33,9 +35,11 @@ class Failure:
 
 @dataclass(frozen=True)
 class _Known:
-    item: Item
-    name: str
-    tie: Tie | None = field(compare=False)
+    items: tuple[Item, ...]
+    """Of one region and table. A three-winding transformer has several."""
+    id: str
+    label: str
+    tie: Tie | None = field(default=None, compare=False)
 
 
 class _CellError(ValueError):
@@ -61,7 +65,7 @@ def with_failures(
                 if outage.joint not in (None, key) or joined.setdefault(key, label) != label:
                     raise _CellError("joint", "a key belongs to one label, and a label has one key")
                 outage.joint = key
-            outage.items.append(known.item)
+            outage.items += known.items
         except _CellError as error:
             findings.fault(failure.line, *error.args)
     findings.raise_faults()
@@ -79,26 +83,35 @@ class _Equipment:
         self._regions = regions
         self._places = {region.name: place for place, region in enumerate(regions)}
         self._known: dict[object, list[_Known]] = defaultdict(list)
-        self._dc: set[str] = set()
+        self._lasting: set[str] = set()
         for place, region in enumerate(regions):
-            for table, items in (
-                ("generators", region.generators),
-                ("branches", (*region.branches, *region.ties)),
-            ):
-                for item, row in with_rows(items):
-                    own, tie = equipment_id(item, row), item if isinstance(item, Tie) else None
-                    known = _Known(Item(place, table, own), short_name(item, row), tie)
-                    # A tie has a row among the branches only if it was cut from a whole grid.
-                    for key in {own, tie.name, tie.row} if tie else {own, row}:
-                        if key is not None:
-                            self._known[key].append(known)
-            for links in (region.dc_lines, region.dc_ties, region.storage):
-                self._dc |= {equipment_id(*pair) for pair in with_rows(links)}
+            self._add(place, region)
+
+    def _add(self, place: int, region: Region) -> None:
+        def add(keys: Iterable[object], table: str, ids: Iterable[str], *rest: Any) -> None:
+            known = _Known(tuple(Item(place, table, own) for own in ids), *rest)
+            for key in set(keys) - {None}:
+                self._known[key].append(known)
+
+        for unit, row in with_rows(region.generators):
+            own = equipment_id(unit, row)
+            add((own, row), "generators", [own], own, short_name(unit, row))
+        for branch, row in with_rows(region.branches):
+            own = equipment_id(branch, row)
+            add((own, row), "branches", [own], own, single_label(branch, row))
+        for tie, row in with_rows(region.ties):
+            # A tie has a row among the branches only if it was cut from a whole grid.
+            own = equipment_id(tie, row)
+            add((own, tie.name, tie.row), "branches", [own], own, single_label(tie, row), tie)
+        for whole, parts in wholes(region).items():
+            add([whole], "branches", parts, whole, whole)
+        for others in (region.dc_lines, region.dc_ties, region.storage):
+            self._lasting |= {equipment_id(*pair) for pair in with_rows(others)}
 
     def label_of(self, known: _Known) -> str:
         """For a row that has none."""
-        owner = self._regions[known.item.region].name
-        return known.name if len(self._regions) == 1 or known.tie else f"{owner}: {known.name}"
+        owner = self._regions[known.items[0].region].name
+        return known.label if len(self._regions) == 1 or known.tie else f"{owner}: {known.label}"
 
     def named_by(self, failure: Failure) -> _Known:
         """The one item that a row names."""
@@ -108,7 +121,7 @@ class _Equipment:
         cells = {"row": failure.row, "id": failure.id}
         found = [self._one(failure, column, cell) for column, cell in cells.items() if cell]
         if found[0] != found[-1]:
-            raise _CellError("id", f"row {failure.row} is {found[0].item.id}, not {failure.id}")
+            raise _CellError("id", f"row {failure.row} is {found[0].id}, not {failure.id}")
         return found[0]
 
     def _one(self, failure: Failure, column: str, cell: str) -> _Known:
@@ -121,27 +134,24 @@ class _Equipment:
             known
             for key in dict.fromkeys((cell, *numbers))
             for known in self._known.get(key, ())
-            if failure.table in (None, known.item.table)
-            and self._places.get(failure.region) in (None, known.item.region)
+            if failure.table in (None, known.items[0].table)
+            and self._places.get(failure.region) in (None, known.items[0].region)
         ]
-        starts = {known.tie.name for known in found if known.tie and known.tie.side == "from"}
-        found = [
-            known
-            for known in dict.fromkeys(found)
-            if not (known.tie and known.tie.side == "to" and known.tie.name in starts)
-        ]
+        # A tie's two ends are one item, which its from side lists.
+        found.sort(key=lambda known: bool(known.tie and known.tie.side == "from"))
+        found = list({known.tie.name if known.tie else known: known for known in found}.values())
         if len(found) == 1:
             return found[0]
         raise _CellError(column, self._why_not(failure, cell, found))
 
     def _why_not(self, failure: Failure, cell: str, found: list[_Known]) -> str:
         what = f"{_NOUNS[failure.table]} {cell:.100}"
-        owners = list(dict.fromkeys(self._regions[known.item.region].name for known in found))
+        owners = list(dict.fromkeys(self._regions[known.items[0].region].name for known in found))
         if len(owners) > 1:
             return f"regions {listed(owners)} each have a {what}; name one in a column `region`"
         if found:
-            return f"{cell} can be {' or '.join(k.item.id for k in found)}; use a column `id`"
-        if cell in self._dc:
+            return f"{cell} can be {' or '.join(k.id for k in found)}; use a column `id`"
+        if cell in self._lasting:
             return f"{cell} is a DC link or a store; only AC branches and generators can fail"
         where = f" in region {failure.region}" if failure.region else ""
         return f"there is no {what}{where}" + ("; rows count from 1" if cell == "0" else "")

@@ -41,7 +41,8 @@ class Section:
         """The fields of a branch."""
         fields = {name: value for name, value in vars(self).items() if name != "shunts_mva"}
         ends = {"from_bus": link.ends[0].id, "to_bus": link.ends[1].id}
-        return fields | ends | {"id": link.id, "in_service": link.in_service}
+        whole = link.element.id if link.element.table == "trafo3w" else None
+        return fields | ends | {"id": link.id, "in_service": link.in_service, "part_of": whole}
 
 
 def sections(tables: Tables, wiring: Wiring) -> list[Section]:
