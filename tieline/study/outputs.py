@@ -1,18 +1,18 @@
 """What `--out` writes: the result as JSON, CSV tables, a solved MATPOWER case and a report."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from tieline.formats.matpower.columns import Matrices
-from tieline.formats.matpower.from_grid import grid_matrices, inexact_generators
+from tieline.formats.matpower.from_grid import grid_matrices, inexact_generators, inexact_storage
 from tieline.formats.matpower.m_writer import case_text
 from tieline.formats.matpower.solved_case import number_from_one, solved_matrices
 from tieline.study.merge import Merged
 from tieline.study.sources import CaseStudy, RegionsStudy, Study
 from tieline_coordinator.web.report import render_report
 from tieline_shared.errors import InputError, listed
-from tieline_shared.grid.region import GRID_TABLES
+from tieline_shared.grid.region import GRID_TABLES, Region
 from tieline_shared.results import Result
 from tieline_shared.results.csv_tables import TABLES, table_csv
 from tieline_shared.storage.text_files import write_text
@@ -88,6 +88,7 @@ def _solved_case(result: Result, study: Study, stem: str) -> str:
         case = own.matrices or grid_matrices(
             own.grid, areas=own.areas, zones=own.zones, base_kv=own.base_kv
         )
+        lines += () if own.matrices else _left_out(own.grid)
         entries = {t: sorted(getattr(result, t), key=lambda e: e.row) for t in GRID_TABLES}
     solved = solved_matrices(case, entries)
     if result.storage:
@@ -105,9 +106,16 @@ def _merged_case(merged: Merged, comment: list[str]) -> Matrices:
     own_ids = merged.own_ids.values()
     case.labels["bus_name"] = [f"{owner} {bus}" for owner, bus in zip(owners, own_ids, strict=True)]
     comment.append("Each region is an area, and bus_name has each bus's region and own number.")
-    if rows := inexact_generators(merged.grid):
-        comment.append(f"The format cannot hold all limits on Q of generator {listed(rows, 50)}.")
+    comment += _left_out(merged.grid)
     return case
+
+
+def _left_out(grid: Region) -> Iterator[str]:
+    """What a grid from another format loses on its way into MATPOWER's."""
+    if rows := inexact_generators(grid):
+        yield f"The format cannot hold all limits on Q of generator {listed(rows, 50)}."
+    if rows := inexact_storage(grid):
+        yield f"The format cannot hold the min_energy_mwh or cost_p of storage {listed(rows, 50)}."
 
 
 def _merged_entries(result: Result, merged: Merged) -> dict[str, Sequence[Any]]:

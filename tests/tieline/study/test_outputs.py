@@ -7,6 +7,7 @@ import pytest
 
 from testkit.cases import CASES, PLAIN, saved
 from testkit.days import STUDIES
+from testkit.grids import changed
 from testkit.small_day import DAY_CASE, HOURS, solved_day
 from tieline import solve
 from tieline.formats import load_case
@@ -14,6 +15,7 @@ from tieline.formats.matpower.columns import Matrices
 from tieline.formats.matpower.matlab import case_fields
 from tieline.study.outputs import write_outputs
 from tieline.study.sources import load_study
+from tieline_shared.grid.region import PolynomialCost
 from tieline_shared.grid.region_files import write_region
 from tieline_shared.results import Result
 
@@ -74,6 +76,17 @@ def test_the_solved_case_balances_and_solves_to_the_same(tmp_path, source):
         assert abs(mismatch[case.column("bus", "BUS_TYPE") != 4]).max() < 1e-2
     again = solve(tmp_path / "solved.m", method="central")
     assert again.objective == pytest.approx(result.objective, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "more", [{}, {"min_energy_mwh": 1.0}, {"cost_p": PolynomialCost(coefficients=(2.0, 0.0))}]
+)
+def test_the_solved_case_names_the_stores_that_it_cannot_hold(tmp_path, more):
+    for region in load_study(STUDIES / "valley_storage.m").regions:
+        write_region(changed(region, "storage", lambda _: more), tmp_path / f"{region.name}.json")
+    solve(tmp_path, method="central", out=tmp_path / "out")
+    text = (tmp_path / "out" / "solved.m").read_text()
+    assert ("cannot hold the min_energy_mwh or cost_p of storage 1" in text) == bool(more)
 
 
 def test_a_day_has_tables_by_period_and_no_solved_case(tmp_path):

@@ -119,6 +119,11 @@ def _max_p_mw(unit: Generator) -> float | None:
     return _NOT_A_LOAD_MW if consumes and unit.q_per_p is None else unit.max_p_mw
 
 
+def inexact_storage(grid: Region) -> list[int]:
+    """The rows, from 1, with a least energy or a cost, for which `mpc.storage` has no column."""
+    return [row for row, unit in enumerate(grid.storage, 1) if unit.min_energy_mwh or unit.cost_p]
+
+
 def inexact_generators(grid: Region) -> list[int]:
     """The rows, from 1, whose power factor or capability curve MATPOWER's columns cannot hold."""
     rows = []
