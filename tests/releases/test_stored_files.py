@@ -124,6 +124,15 @@ def test_an_agent_answers_as_it_did_and_takes_its_file_for_unedited(release, tmp
                 assert_whole(service.client.get(path).json(), json.loads(text), path)
 
 
+def test_a_migrated_agent_keeps_a_record_of_what_it_sends(release, tmp_path):
+    unpacked(release, tmp_path)
+    with agent(tmp_path, "area-2") as service:
+        assert service.client.get("/v1/owner/sent").json()["runs"] == []
+        size = len(service.client.post("/v1/runs/new/open", json={}).raise_for_status().content)
+    with agent(tmp_path, "area-2") as service:
+        assert service.client.get("/v1/owner/sent/new").json()["bytes"] == size
+
+
 def test_an_agent_still_notices_an_edit_that_would_drop_the_owners_change(release, tmp_path):
     unpacked(release, tmp_path)
     path = tmp_path / "regions" / "area-2.json"

@@ -10,14 +10,14 @@ from pydantic import BaseModel
 
 from tieline_agent.data.changes import Changes, apply_changes
 from tieline_agent.data.profiles import CSV, with_upload
-from tieline_agent.data.store import AgentStore, ResultEntry, VersionEntry
+from tieline_agent.data.store import AgentStore
 from tieline_shared.errors.refusals import ConflictError, NotFoundError, StaleVersionError
 from tieline_shared.grid.profile import Profile
 from tieline_shared.grid.region import Region
 from tieline_shared.results import RegionResult
 from tieline_shared.results.one_period import check_period, in_period
-from tieline_shared.results.runs import Extent, extent_of
-from tieline_shared.schema import Output
+from tieline_shared.results.owners import Changed, Results, Uploaded, Versions
+from tieline_shared.results.runs import extent_of
 from tieline_shared.serving.bodies import BoundedRoute
 from tieline_shared.serving.guard import media_type_of
 from tieline_shared.serving.logs import log
@@ -41,34 +41,6 @@ _PROFILE_BODY = {
         },
     }
 }
-
-
-class Changed(Output):
-    """The outcome of a change."""
-
-    data_version: int
-    """The version that runs use from now on."""
-    changed: bool
-    """False if the data already had these values."""
-
-
-class Uploaded(Changed, Extent):
-    """The outcome of an upload, and the periods that the region now has."""
-
-    notes: tuple[str, ...]
-    """What the owner should know about how the table was read."""
-
-
-class Versions(Output):
-    """The versions that the agent keeps, newest first."""
-
-    versions: list[VersionEntry]
-
-
-class Results(Output):
-    """The results that the agent keeps, newest first."""
-
-    results: list[ResultEntry]
 
 
 def owner_routes(store: AgentStore, *, persistent: bool) -> APIRouter:

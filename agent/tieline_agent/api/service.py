@@ -9,11 +9,13 @@ from starlette.routing import BaseRoute
 
 from tieline_agent.agent import RegionAgent
 from tieline_agent.api.owner_routes import owner_routes
+from tieline_agent.api.result_routes import result_routes
 from tieline_agent.api.settings import AgentSettings
 from tieline_agent.api.step_routes import StepRoutes, coordinator_routes, described_steps
 from tieline_agent.api.worker import Worker
 from tieline_agent.data.profiles import CSV
 from tieline_agent.data.store import AgentStore
+from tieline_agent.limits import FLUSH_SECONDS
 from tieline_shared.errors import InputError
 from tieline_shared.grid.region_files import read_region
 from tieline_shared.serving.credentials import read_token
@@ -56,6 +58,7 @@ class AgentService(Service):
         self.routes = StepRoutes(self.app, self.agent, self._worker)
         self.include(coordinator_routes(self.agent))
         self.include(owner_routes(store, persistent=settings.state_dir is not None))
+        self.include(result_routes(store))
         for kind in OPERATIONS:
             self.requests.expect(kind.__name__)
         for name, meaning, value in (
@@ -74,6 +77,7 @@ class AgentService(Service):
         )
         self._worker.start()
         threading.Thread(target=self._expire_runs, name="expiry", daemon=True).start()
+        threading.Thread(target=self._flush_ledger, name="ledger", daemon=True).start()
 
     def check_room(self) -> None:
         self.agent.store.check_room()
@@ -82,6 +86,7 @@ class AgentService(Service):
         self._worker.interrupt()
 
     def end_work(self) -> bool:
+        self.agent.store.sent.flush()
         if idle := self._worker.stop(GRACE_SECONDS):
             self.agent.store.close()
         return idle
@@ -89,6 +94,10 @@ class AgentService(Service):
     def _expire_runs(self) -> None:
         while not self.stopping.wait(self._expiry_seconds):
             self.agent.expire()
+
+    def _flush_ledger(self) -> None:
+        while not self.stopping.wait(FLUSH_SECONDS):
+            self.agent.store.sent.flush()
 
 
 def _rules(settings: AgentSettings, owner_token: bytes | None) -> list[Access]:

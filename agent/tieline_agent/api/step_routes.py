@@ -16,13 +16,14 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from tieline_agent.agent import RegionAgent
 from tieline_agent.api.worker import Worker
+from tieline_agent.data.ledger import ERROR, NO_RUN, REGION
 from tieline_shared.errors import InputError, TielineError
 from tieline_shared.errors.refusals import validation_faults
 from tieline_shared.schema import Input
 from tieline_shared.serving.guard import media_type_of
 from tieline_shared.serving.responses import json_response, problem_response
 from tieline_shared.wire.encoding import JSON, PACKED, decode, encode
-from tieline_shared.wire.lifecycle import Open, RegionInfo
+from tieline_shared.wire.lifecycle import Finish, Open, RegionInfo
 from tieline_shared.wire.messages import Request
 from tieline_shared.wire.operations import OPERATIONS
 from tieline_shared.wire.problems import to_problem
@@ -51,6 +52,17 @@ def _parse_query(query: bytes) -> StepQuery:
         raise InputError("The query is not valid.", validation_faults(error)) from None
 
 
+def record_answer(
+    agent: RegionAgent, run_id: str, step: type[Request], status: int, size: int
+) -> None:
+    """Enter the answer to a step in the owner's record. Every transport does, before it sends."""
+    if status == 200:
+        interior = step.sparse or (step is Finish and agent.share == "sparse")
+        agent.store.sent.record(run_id, step.operation, size, interior=interior)
+    else:
+        agent.store.sent.record(run_id, ERROR, size)
+
+
 class StepRoutes:
     """ASGI middleware behind the guard, which hands over each body in one piece."""
 
@@ -69,6 +81,8 @@ class StepRoutes:
             response = await self._take(kind, path[1], scope, (await receive())["body"])
         except TielineError as error:
             response = problem_response(to_problem(error))
+        if response.body:
+            record_answer(self._agent, path[1], kind, response.status_code, len(response.body))
         await response(scope, receive, send)
 
     async def _take(self, kind: type[Request], run_id: str, scope: Scope, body: bytes) -> Response:
@@ -92,7 +106,9 @@ def coordinator_routes(agent: RegionAgent) -> APIRouter:
     @router.get("/region", response_model=RegionInfo)
     async def describe_region() -> Response:
         """The region's name, ties and data version."""
-        return json_response(agent.describe())
+        response = json_response(agent.describe())
+        agent.store.sent.record(NO_RUN, REGION, len(response.body))
+        return response
 
     @router.delete("/runs/{run_id}", status_code=204)
     async def close_run(run_id: RunId) -> None:

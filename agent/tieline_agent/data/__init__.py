@@ -1,1 +1,1 @@
-"""The owner's data: its versions, the changes to it, and its results."""
+"""The owner's data: its versions, the changes to it, its results, and what has been sent."""

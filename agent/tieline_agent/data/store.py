@@ -1,20 +1,18 @@
-"""What an agent keeps: the versions of its region, the version of each run, and results."""
+"""What an agent keeps: its region's versions, each run's version and result, and what it sent."""
 
 import hashlib
 import hmac
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Literal
 
-from pydantic import Field
-
+from tieline_agent.data.ledger import Ledger
 from tieline_agent.limits import KEEP_RESULTS, KEEP_RUN_IDS, KEEP_VERSIONS
 from tieline_shared.errors import InputError, TielineError
 from tieline_shared.errors.refusals import NotFoundError
 from tieline_shared.grid.region import Region
-from tieline_shared.results import RegionResult, Status
-from tieline_shared.schema import Output
+from tieline_shared.results import RegionResult
+from tieline_shared.results.owners import ResultEntry, Source, VersionEntry
 from tieline_shared.storage.database import Database
 
 MIGRATIONS = (
@@ -28,9 +26,13 @@ MIGRATIONS = (
         run_id TEXT NOT NULL UNIQUE, status TEXT NOT NULL, data_version INTEGER NOT NULL,
         finished_at TEXT NOT NULL, result BLOB NOT NULL)
     """,
+    """
+    CREATE TABLE sent (
+        run_id TEXT NOT NULL, kind TEXT NOT NULL, first_at TEXT NOT NULL, last_at TEXT NOT NULL,
+        interior INTEGER NOT NULL, messages INTEGER NOT NULL, bytes INTEGER NOT NULL,
+        UNIQUE (run_id, kind))
+    """,
 )
-
-Source = Literal["file", "owner"]
 
 
 @dataclass(frozen=True)
@@ -40,24 +42,6 @@ class Version:
     number: int
     fingerprint: str
     region: Region
-
-
-class VersionEntry(Output):
-    """A version of the region's data."""
-
-    data_version: int
-    created_at: datetime
-    source: Source
-    """Whether it came from the region file or through the API."""
-
-
-class ResultEntry(Output):
-    """A run whose detailed result the agent has."""
-
-    run_id: str = Field(examples=["3f9c2a71d04b5e68"])
-    status: Status
-    data_version: int
-    finished_at: datetime
 
 
 class AgentStore:
@@ -76,6 +60,7 @@ class AgentStore:
         keep_results: int = KEEP_RESULTS,
     ) -> None:
         self._db = Database(state_dir / "agent.sqlite" if state_dir else None, MIGRATIONS)
+        self.sent = Ledger(self._db)
         self._secret = secret
         self._keep_results = keep_results
         try:
@@ -206,6 +191,7 @@ class AgentStore:
 
     def close(self) -> None:
         """Release the state directory."""
+        self.sent.flush()
         self._db.close()
 
 

@@ -104,11 +104,16 @@ def test_a_coordinator(disk):
 def test_an_agent(disk, tmp_path):
     change = {"buses": [{"id": halves()[0].buses[0].id, "load_p_mw": 1.0}]}
     with stack_in_threads(tmp_path, agent=lambda r: {"state_dir": disk.path / r.name}) as stack:
-        owner = stack.agents[0].client
-        with Gate(stack.proxies[0], step=5) as gate:
-            kept = stack.submit(method="condensed")
-            gate.wait()
-            disk.fill()
+        owner, steps = stack.agents[0].client, set()
+
+        def fill(call):  # before each step, since a write that fails frees the room of the log
+            if call.request and call.request.step >= 5 and call.request.step not in steps:
+                steps.add(call.request.step)
+                disk.fill()
+            return call.forward()
+
+        stack.proxies[0].rule = fill
+        kept = stack.submit(method="condensed")
         assert told(stack, kept, "has a full disk")
         assert_problem(owner.get("/readyz"), 503, "storage_full")
         assert_problem(owner.patch("/v1/owner/region", json=change), 507, "storage_full")
