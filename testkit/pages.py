@@ -21,6 +21,15 @@ def number(text):
     return float(text.split()[0].replace(",", "").replace("−", "-"))
 
 
+def sticking_out(page, selector):
+    """The matching elements that reach past either side of the window."""
+    return page.locator(f"html, {selector}").evaluate_all(
+        "all => all.filter(e => {const {left, right} = e.getBoundingClientRect();"
+        "return left < 0 || Math.max(right, e.matches('html') * e.scrollWidth) > innerWidth})"
+        ".map(e => e.outerHTML.slice(0, 80))"
+    )
+
+
 def overlaps(page, selector):
     """The pairs of matching elements that cover each other on the screen."""
     boxes = page.locator(selector).evaluate_all(

@@ -71,6 +71,15 @@ def visit(tab):
 
 
 @pytest.fixture
+def phone(tab):
+    """Narrows the tab for one test."""
+    wide = tab.viewport_size
+    tab.set_viewport_size({"width": 360, "height": 740})
+    yield
+    tab.set_viewport_size(wide)
+
+
+@pytest.fixture
 def report(visit, tmp_path):
     """`report(result)` opens that result's report."""
 

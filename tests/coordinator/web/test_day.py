@@ -5,6 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from testkit.made_up_outages import WORST, with_outages
 from testkit.pages import MARKUP, card, number, overlaps, rows
 from testkit.services import stack_in_threads
 from testkit.small_day import (
@@ -99,6 +100,23 @@ def test_a_chosen_region_and_a_tables_order_outlast_a_move(report):
     assert legend(page, "Dispatch, MW") == pytest.approx(outputs, abs=0.06)
 
 
+def test_an_outage_is_shown_in_its_worst_period(report, screenshot):
+    page = report(result := with_outages(solved_day(), worst_period=3))
+    expect(page.locator(".figures")).to_contain_text(f"{result.cost:,.2f} in total over 8 h")
+    page.get_by_role("slider").press("Home")
+    first = sorted((unit.p_mw for unit in result.generators if unit.period == 1), reverse=True)
+    assert_shows(page, result, 1)
+    assert [number(row["MW"]) for row in rows(page, "Dispatch")] == pytest.approx(first, abs=0.06)
+    page.get_by_role("button", name=WORST).click()
+    expect(page.get_by_role("slider")).to_have_value("3")
+    expect(page.locator(".label")).to_contain_text(["40.0 MW · 104 %"] * 3)
+    assert len(rows(page, "Violations after this outage")) == 1
+    screenshot("day-outage")
+    page.get_by_role("button", name="Later").click()
+    expect(page.locator(".after")).to_contain_text("only for its worst period, 3")
+    expect(page.locator(".map")).not_to_contain_text("MW")
+
+
 def test_private_regions_show_totals_and_ties(report, screenshot):
     page = report(solved_day(share="boundary"))
     assert titles(page) == ["Exchange, MW", "Price at the border, /MWh", "Cost, per hour"]
@@ -124,8 +142,10 @@ def test_an_infeasible_day_opens_on_its_first_violation(report, screenshot):
     screenshot("day-infeasible")
     page.get_by_role("slider").press("Home")
     expect(card(page, "Violations in this period")).to_have_count(0)
+    expect(page.locator(".region.violated")).to_have_count(0)
     card(page, "Worst violations").get_by_role("button", name="18:30").first.click()
     assert len(rows(page, "Violations in this period")) > 0
+    expect(page.locator(".region.violated")).not_to_have_count(0)
 
 
 @pytest.mark.parametrize(("count", "time"), [(1, None), (2, None), (2, MARKUP)])

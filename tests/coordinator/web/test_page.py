@@ -7,7 +7,7 @@ from typing import get_args
 import pytest
 from playwright.sync_api import expect
 
-from testkit.pages import MARKUP, card, number, rows
+from testkit.pages import MARKUP, card, number, rows, sticking_out
 from testkit.proxy import Call
 from testkit.services import CASE30_OPTIMUM, Gate, bearer, halves, stack_in_threads, token_file
 from tieline_shared.options import Method
@@ -102,6 +102,27 @@ def test_a_warm_start_after_a_change_is_compared_with_its_origin(visit, stack, s
     assert moved == sorted(moved, reverse=True)
     assert moved[0] > 0.1
     screenshot("comparison")
+
+
+def test_on_a_phone_a_run_is_labelled_and_found_again(visit, phone, stack, screenshot):
+    plain = stack.submit()
+    page = open_page(visit, stack)
+    expect(page.locator(".headline")).to_be_in_viewport()
+    page.get_by_role("button", name="Runs", exact=True).click()
+    expect(page.get_by_label("Method")).to_be_in_viewport()
+    page.get_by_label("Label", exact=True).fill(MARKUP)
+    start(page, "aladin")
+    expect(page.locator(".headline")).to_contain_text(MARKUP)
+    expect(page.locator(".headline")).to_be_in_viewport()
+    expect(card(page, "Dispatch")).to_be_visible()
+    assert sticking_out(page, ".card, .region, .bar > :not(#skip), input, select, .tag") == []
+    screenshot("phone-live")
+    listed = page.get_by_role("navigation").get_by_role("listitem")
+    page.get_by_role("button", name=MARKUP).click()
+    expect(listed).to_have_count(1)
+    expect(listed).not_to_contain_text(plain[:8])
+    page.get_by_label("Filter by label").clear()
+    expect(listed).to_have_count(2)
 
 
 def test_a_silent_agent_shows_in_the_list_the_map_and_the_run(visit, stack, screenshot):

@@ -2,13 +2,15 @@
 
 import math
 import random
+import re
 from functools import cache
 
 import pytest
 from playwright.sync_api import expect
 
 from testkit.cases import CASES
-from testkit.pages import MARKUP, card, number, overlaps, rows
+from testkit.made_up_outages import WORST, with_outages
+from testkit.pages import MARKUP, card, number, overlaps, rows, sticking_out
 from testkit.services import CASE30_OPTIMUM
 from tieline.solving.in_process import solve_in_process
 from tieline.solving.uncut_ipopt import solve_central
@@ -56,6 +58,80 @@ def test_figures_and_tables_are_the_result(report, screenshot):
         assert shown[tie.name]["From"].startswith(sender)
         assert number(shown[tie.name]["MW"]) == pytest.approx(abs(tie.p_from_mw), abs=0.2)
     screenshot("3-regions")
+
+
+def test_the_dispatch_and_the_voltages_are_matpowers(report):
+    page = report(result := solved())
+    shown = {row["Generator"]: number(row["MW"]) for row in rows(page, "Dispatch")}
+    outputs = {1: 41.54, 2: 55.40, 22: 22.74, 27: 39.91, 23: 16.27, 13: 16.20}
+    names = (f"generator {row} (bus {bus})" for row, bus in enumerate(outputs, 1))
+    assert shown == pytest.approx(dict(zip(names, outputs.values(), strict=True)), abs=0.06)
+    profile = card(page, "Voltage profile, p.u.")
+    expect(profile).to_contain_text("Lowest 0.961 at bus 8 in region-1; highest 1.069 at bus 27")
+
+    def dots(kind):
+        paths = profile.locator(f".chart .{kind}").evaluate_all(
+            "all => all.map(path => path.getAttribute('d')).join('')"
+        )
+        return [(float(x), float(y)) for x, y in re.findall(r"M([\d.]+),([\d.]+)", paths)]
+
+    expect(profile.locator(".chart .hue")).to_have_count(3)
+    volts = [bus.vm_pu for bus in sorted(result.buses, key=lambda bus: bus.region)]
+    heights = [-y for _, y in dots("hue")]
+    drawn, true = ([(v - min(s)) / (max(s) - min(s)) for v in s] for s in (heights, volts))
+    assert drawn == pytest.approx(true, abs=0.01)
+    [(x, y)] = dots("held")
+    profile.locator(".chart").hover(position={"x": x, "y": y})
+    expect(profile).to_contain_text("1.050 at bus 29")
+
+
+def test_a_long_table_is_searched(report):
+    page = report(result := solved())
+    expect(card(page, "Dispatch").get_by_role("searchbox")).to_have_count(0)
+    card(page, "Buses").get_by_role("searchbox").press_sequentially("BUS 2 region-2")
+    wanted = {f"bus {b.id}" for b in result.buses if b.region == "region-2" and 20 <= b.id < 30}
+    assert {row["Bus"] for row in rows(page, "Buses")} == wanted
+    expect(card(page, "Buses")).to_contain_text(f"{len(wanted)} found in 30 rows")
+    page.locator('.region[data-key="region-1"]').click()  # whose rows are too few for a search
+    assert rows(page, "Buses") == []
+    card(page, "Buses").get_by_role("searchbox").clear()
+    assert {row["Region"] for row in rows(page, "Buses")} == {"region-1"}
+
+
+def test_outages_are_ranked_and_one_is_shown_on_the_map(report, screenshot):
+    page = report(result := with_outages(solved()))
+    expect(page.locator(".headline.warning")).to_contain_text("Optimal, not secure")
+    expect(page.locator(".figures")).to_contain_text(f"{CASE30_OPTIMUM:.2f} per hourPenalty7,000")
+    expect(page.locator(".figures")).to_contain_text("Outages violated1 of 3")
+    assert [row["Outage"] for row in rows(page, "Outages")] == [WORST, "calm", "far", "island"]
+    assert rows(page, "Violations after outages")[0]["After outage"] == WORST
+    expect(page.locator(".border.alarm, .region.violated")).to_have_count(0)
+
+    page.get_by_role("button", name=WORST).press("Enter")
+    expect(page.locator(".border.alarm")).to_have_count(3)
+    expect(page.locator(".region.violated")).to_have_attribute("data-key", "region-2")
+    *others, lost = rows(page, "Ties")
+    assert lost["Tie"] == f"{result.ties[0].name} (out of service)"
+    assert {(row["MW"], row["Loading"]) for row in others} == {("40.00", "104 %")}
+    expect(page.locator('.region[data-key="region-3"]')).to_contain_text("imports 80.0 MW")
+    for title in ("Violations after this outage", "Binding limits"):
+        assert [row["Element"] for row in rows(page, title)] == ["branch 99 (1-2)"]
+    expect(card(page, "Dispatch")).to_have_count(0)
+    screenshot("outage")
+
+    page.get_by_role("button", name="far").click()
+    expect(page.locator(".after")).to_contain_text("only the worst outages")
+    expect(page.locator(".map")).not_to_contain_text("MW")
+    page.get_by_role("button", name="Show the intact grid").click()
+    expect(page.locator(".map")).to_contain_text("/MWh")
+
+
+def test_a_phone_shows_the_whole_map_and_never_scrolls_sideways(report, phone, screenshot):
+    page = report(with_outages(solved()))
+    expect(page.locator(".label")).to_have_count(3)
+    assert overlaps(page, ".region, .label") == []
+    assert sticking_out(page, ".card, .region, .label, .search") == []
+    screenshot("phone")
 
 
 def test_losses_and_notes_are_shown(report):
@@ -143,7 +219,11 @@ def test_an_infeasible_run_shows_violations_and_no_prices(report, screenshot):
     assert {"overload"} == {v.kind for v in result.violations}
     expect(page.locator("main")).to_contain_text("not a dispatch")
     expect(page.locator("main")).not_to_contain_text("/MWh")
+    expect(page.locator(".region.violated")).to_have_count(2)  # the ends of the ties
     screenshot("infeasible")
+    inside = result.violations[0].model_copy(update={"tie": None, "region": "area-2"})
+    page = report(result.model_copy(update={"violations": [inside]}))
+    expect(page.locator(".region.violated")).to_contain_text("area-2, Infeasible here")
 
 
 def test_an_unfinished_run_shows_no_cost(report):

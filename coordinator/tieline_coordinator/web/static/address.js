@@ -1,5 +1,5 @@
 // What the page shows is in its address: `#run=ID`, `#run=ID&compare=ID`, or the latest run.
-// A day's may add `&period=N`.
+// A run's may add `&outage=LABEL`, and a day's `&period=N`.
 
 export function readAddress() {
   const parts = new URLSearchParams(location.hash.slice(1));
@@ -9,19 +9,21 @@ export function readAddress() {
 export const addressOf = (run, compare) =>
   `#${new URLSearchParams({ run, ...(compare && { compare }) })}`;
 
-export const addressedPeriod = () =>
-  Number(new URLSearchParams(location.hash.slice(1)).get("period"));
+export const addressedPart = (name) => new URLSearchParams(location.hash.slice(1)).get(name);
 
 /** Browsers limit how often an address may change, so this waits until the slider rests. */
 const REST_MS = 300;
-let resting = null;
+const resting = new Map();
 
-/** With no new entry in the history, and not while the page follows the latest run. */
-export function addressPeriod(run, period) {
-  clearTimeout(resting);
-  resting = setTimeout(() => {
-    const asked = readAddress();
-    if (asked.run !== run || asked.compare) return;
-    history.replaceState(null, "", `${addressOf(run)}&period=${period}`);
-  }, REST_MS);
+/** Set or drop a part, with no new entry in the history, and not while following the latest run. */
+export function addressPart(run, name, value) {
+  function change() {
+    const parts = new URLSearchParams(location.hash.slice(1));
+    if (parts.get("run") !== run || parts.get("compare")) return;
+    if (value) parts.set(name, value);
+    else parts.delete(name);
+    history.replaceState(null, "", `#${parts}`);
+  }
+  clearTimeout(resting.get(name));
+  resting.set(name, setTimeout(change, REST_MS));
 }

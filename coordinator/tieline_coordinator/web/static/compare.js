@@ -6,11 +6,13 @@ import { logChart } from "./chart.js";
 import { clockOf, hourly, keepUp, periodSlider } from "./clock.js";
 import { RESIDUALS } from "./convergence.js";
 import { card, fill, html, note, refill } from "./dom.js";
-import { limitName, PLACE_COLUMNS } from "./equipment-tables.js";
+import { limitName, outageColumns, PLACE_COLUMNS } from "./equipment-tables.js";
 import { counted, fixed, objectiveUnit, shortId, signed } from "./format.js";
 import { headline } from "./headline.js";
 import { regionMap } from "./map.js";
-import { caveat, hasFlows, priceUnits, privacyNote } from "./result-view.js";
+import { countOutages } from "./outage-table.js";
+import { caveat, priceUnits, privacyNote } from "./period-view.js";
+import { hasFlows } from "./result-view.js";
 import { runDetails } from "./run-view.js";
 import { readOutcome, readPeriod, runPath } from "./runs.js";
 import { chartCard } from "./series.js";
@@ -56,7 +58,7 @@ function objectiveRows(outcomes) {
   const kinds = new Map(outcomes.filter(priceUnits).map((o) => [titleOf(o), priceUnits(o)]));
   return [...kinds].map(([title, { digits }]) => [
     title,
-    (outcome) => (titleOf(outcome) === title ? outcome.objective : null),
+    (outcome) => (titleOf(outcome) === title ? outcome.cost ?? outcome.objective : null),
     digits,
   ]);
 }
@@ -69,8 +71,14 @@ function totalsTable([a, b]) {
     ["Binding limits listed", (o) => (priceUnits(o) ? o.binding_limits.length : null), 0],
     ["Violations", (o) => (hasFlows(o) ? o.violations.length : null), 0],
   ];
+  const checked = (outcome) => typeof outcome.secure === "boolean";
+  const ofOutages = [
+    ["Penalty", (o) => (checked(o) ? o.penalty : null), 2],
+    ["Outages violated", (o) => (checked(o) ? countOutages(o.contingencies, "violated") : null), 0],
+  ];
   const rows = [
     ...objectiveRows([a, b]),
+    ...([a, b].some(checked) ? ofOutages : []),
     ["Iterations", (result) => result.iterations, 0],
     ["Solve time, s", (result) => result.seconds.solve, 2],
     ["Setup time, s", (result) => result.seconds.setup, 2],
@@ -136,13 +144,15 @@ function tieChanges(results, units) {
 }
 
 function limitChanges(results) {
-  const keyOf = (limit) => JSON.stringify([limit.region, limit.element, limitName(limit)]);
+  const keyOf = (limit) =>
+    JSON.stringify([limit.region, limit.element, limitName(limit), limit.outage]);
   const rows = paired(results.map((r) => r.binding_limits), keyOf)
     .filter(({ a, b }) => !a || !b)
     .map(({ a, any }) => ({ ...any, run: a ? "A" : "B" }));
   const columns = [
     ...PLACE_COLUMNS,
     textColumn("Limit", limitName),
+    ...outageColumns(rows),
     textColumn("Binds only in", ({ run }) => run),
   ];
   return table(columns, rows, { empty: "Both runs list the same limits." });

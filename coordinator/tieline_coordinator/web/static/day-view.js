@@ -4,14 +4,8 @@ import { borderCharts, regionCharts } from "./day-charts.js";
 import { button, card, fill, html, note } from "./dom.js";
 import { violationTable } from "./equipment-tables.js";
 import { counted } from "./format.js";
-import {
-  caveat,
-  convergenceCard,
-  endnotes,
-  keyFigures,
-  periodView,
-  priceUnits,
-} from "./result-view.js";
+import { caveat, periodView, priceUnits } from "./period-view.js";
+import { convergenceCard, endnotes, keyFigures } from "./result-view.js";
 import { textColumn } from "./table.js";
 
 function worstViolations({ violations, violated_periods: violated, periods }, clock) {
@@ -30,11 +24,13 @@ function worstViolations({ violations, violated_periods: violated, periods }, cl
 
 /**
  * `read(number)` promises a period's result. The view opens on `first`, or else on the first period
- * with a violation, and tells `onMove` of each later one.
+ * with a violation, and tells `onMove` of each later one. `choices` are those of `periodView`.
  */
-export function dayView(overview, read, { first, onMove = () => {} } = {}) {
+export function dayView(overview, read, { first, onMove = () => {}, ...choices } = {}) {
   const { periods, violated_periods: violated, borders } = overview;
-  const wanted = [first, violated[0]].map((n) => periods.findIndex(({ period }) => period === n));
+  const indexOf = (number) => periods.findIndex(({ period }) => period === number);
+  const worst = overview.contingencies?.find(({ label }) => label === choices.outage)?.worst_period;
+  const wanted = [first, worst, violated[0]].map(indexOf);
   const clock = clockOf(periods, wanted.find((index) => index >= 0) ?? 0);
   const units = priceUnits(overview);
   const [ofBorders, ofRegions] = [
@@ -47,7 +43,14 @@ export function dayView(overview, read, { first, onMove = () => {} } = {}) {
   }
   drawCharts(null);
 
-  const { map, tables, show } = periodView(drawCharts);
+  const { ranking, banner, map, tables, show } = periodView(overview.contingencies, {
+    ...choices,
+    onRegion: drawCharts,
+    onOutage(outage) {
+      clock.go(indexOf(outage?.worst_period));
+      choices.onOutage?.(outage);
+    },
+  });
   const frame = html("div", { class: "stack day" });
   const problem = keepUp(
     clock,
@@ -61,16 +64,18 @@ export function dayView(overview, read, { first, onMove = () => {} } = {}) {
   return html(
     "div",
     { class: "stack" },
-    violated.length > 0 && worstViolations(overview, clock),
+    overview.status !== "optimal" && violated.length > 0 && worstViolations(overview, clock),
     keyFigures(
       overview,
       borders.flatMap((b) => b.lam_p),
       borders.flatMap((b) => b.loading_percent),
     ),
+    ranking,
     fill(
       frame,
       periodSlider(clock, violated),
       problem,
+      banner,
       borders.length ? html("div", { class: "beside" }, map, ofBorders) : caveat(overview),
       ofRegions,
       tables,

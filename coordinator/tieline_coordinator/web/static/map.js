@@ -35,13 +35,30 @@ function shading(prices) {
   };
 }
 
+/** The regions with a violation in the state on the map, and a word for it. A tie's is both ends'. */
+function troubleOf({ status, outage, ties, violations = [] }) {
+  const shown = outage || status === "infeasible" ? violations : [];
+  const ends = new Map(ties.map((tie) => [tie.name, [tie.from_region, tie.to_region]]));
+  const names = new Set(shown.flatMap(({ tie, region }) => ends.get(tie) ?? region));
+  return { names, word: outage ? "Violation here" : "Infeasible here" };
+}
+
+/** A white cross on red, around a point. */
+const flagAt = (x, y) =>
+  svg(
+    "g",
+    { class: "flag", transform: `translate(${x} ${y})` },
+    svg("circle", { r: 7 }),
+    svg("path", { d: "M-2.5-2.5l5 5m0-5l-5 5" }),
+  );
+
 function remarkOn({ healthy, net_export_mw: exported }) {
   if (healthy === false) return "not answering";
   if (!Number.isFinite(exported)) return null;
   return `${exported < 0 ? "imports" : "exports"} ${amount(Math.abs(exported))} MW`;
 }
 
-function mapLegend(shades, units) {
+function mapLegend(shades, units, trouble) {
   const entry = (tone, text) => html("li", {}, html("i", { class: `swatch ${tone}` }), text);
   const price = (value) => fixed(value, units.priceDigits);
   const steps = Array.from({ length: SHADES }, (_, i) => html("i", { class: `step shade-${i}` }));
@@ -50,7 +67,9 @@ function mapLegend(shades, units) {
     { class: "legend" },
     entry("", "Net flow"),
     entry("warning", `Tie over ${HEAVY_PERCENT} %`),
-    entry("alarm", "Tie at its limit"),
+    entry("alarm", trouble.names.size ? "Tie at or over its limit" : "Tie at its limit"),
+    trouble.names.size > 0 &&
+      html("li", {}, svg("svg", { width: 14, height: 14 }, flagAt(7, 7)), trouble.word),
     shades &&
       html(
         "li",
@@ -63,11 +82,12 @@ function mapLegend(shades, units) {
 }
 
 /**
- * `regions` and `ties` come from a result or from `/v1/regions`. Prices show if there are `units`.
+ * `grid` is a result or the answer of `/v1/regions`. Prices show if there are `units`.
  * Returns the element and `choose(name)`, which brings one region forward, or none for null.
  */
-export function regionMap({ regions, ties }, { units = null, chosen = null, onChoice } = {}) {
-  regions = [...regions].sort((a, b) => compareNames(a.name, b.name));
+export function regionMap(grid, { units = null, chosen = null, onChoice } = {}) {
+  const [{ ties }, trouble] = [grid, troubleOf(grid)];
+  const regions = [...grid.regions].sort((a, b) => compareNames(a.name, b.name));
   const names = new Set(regions.map(({ name }) => name));
   const borders = bordersOf(ties).filter(({ from, to }) => names.has(from) && names.has(to));
   const whole = arrange(regions, borders);
@@ -82,7 +102,8 @@ export function regionMap({ regions, ties }, { units = null, chosen = null, onCh
 
   function regionBox(region, { boxes, crowded }, chosen, near) {
     const { name } = region;
-    const [remark, price] = [remarkOn(region), prices.get(name)];
+    const [box, price, violated] = [boxes.get(name), prices.get(name), trouble.names.has(name)];
+    const remark = remarkOn(region);
     const priced = prices.has(name) &&
       `boundary price ${fixed(price, units.priceDigits)} ${units.priceUnit}`;
     const shade = shades && priced && `shade-${shades.of(price)}`;
@@ -96,6 +117,7 @@ export function regionMap({ regions, ties }, { units = null, chosen = null, onCh
       "region",
       shade,
       region.healthy === false && "alarm",
+      violated && "violated",
       !near.has(name) && "faded",
     ];
     const control = {
@@ -107,8 +129,9 @@ export function regionMap({ regions, ties }, { units = null, chosen = null, onCh
     return svg(
       "g",
       { class: classes.filter(Boolean).join(" "), ...control, onclick: toggle, onkeydown },
-      svg("title", {}, [name, remark, priced].filter(Boolean).join(", ")),
-      textBox(boxes.get(name), [shortName(name), !crowded && remark].filter(Boolean), 17),
+      svg("title", {}, [name, violated && trouble.word, remark, priced].filter(Boolean).join(", ")),
+      textBox(box, [shortName(name), !crowded && remark].filter(Boolean), 17),
+      violated && flagAt(box.x + box.width / 2 - 3, box.y - box.height / 2 + 3),
     );
   }
 
@@ -125,6 +148,7 @@ export function regionMap({ regions, ties }, { units = null, chosen = null, onCh
     const { lines, labels } = borderLayers(scene, { units, chosen, near });
     picture.setAttribute("viewBox", `0 0 ${scene.canvas.width} ${scene.canvas.height}`);
     picture.classList.toggle("crowded", scene.crowded);
+    picture.classList.toggle("upright", scene.upright);
     refill(
       picture,
       lines,
@@ -145,7 +169,7 @@ export function regionMap({ regions, ties }, { units = null, chosen = null, onCh
       "figure",
       {},
       html("div", { class: "scroll" }, picture),
-      solved && mapLegend(shades, units),
+      solved && mapLegend(shades, units, trouble),
     ),
     choose,
   };

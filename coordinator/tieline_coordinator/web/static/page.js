@@ -5,7 +5,7 @@ import { showComparison } from "./compare.js";
 import { byId, card, fill, html, note, refill } from "./dom.js";
 import { presentGrid, showHealth } from "./health.js";
 import { poll } from "./poll.js";
-import { readRuns, showRuns } from "./run-list.js";
+import { readRuns, setUpFilter, showRuns } from "./run-list.js";
 import { showRun } from "./run-view.js";
 import { setUpSignIn } from "./sign-in.js";
 import { offerPeriods, offerWarmStarts, setUpStart } from "./start-form.js";
@@ -13,7 +13,7 @@ import { offerPeriods, offerWarmStarts, setUpStart } from "./start-form.js";
 const RUNS_EVERY_MS = 2000;
 const HEALTH_EVERY_MS = 3000;
 
-let list = null;
+let [list, latest] = [null, null];
 let view = { key: null, leave: new AbortController() };
 
 /** Each view draws into a frame of its own, so a late answer cannot land in the next view. */
@@ -35,7 +35,9 @@ async function openView({ run, compare }, signal) {
 function update() {
   if (!list) return;
   const asked = readAddress();
-  const shown = asked.run ? asked : { run: list.runs[0]?.id, compare: null };
+  // While a label is being typed, no run has it, and the one in view stays.
+  if (list.runs.length || !list.label) latest = list.runs[0]?.id;
+  const shown = asked.run ? asked : { run: latest, compare: null };
   refill(
     byId("following"),
     asked.run
@@ -62,6 +64,7 @@ poll(() => requestJson("regions"), HEALTH_EVERY_MS, (survey) => {
   offerPeriods(survey?.regions ?? []);
 });
 setUpSignIn();
+setUpFilter(refreshRuns);
 setUpStart((run) => {
   location.hash = addressOf(run.id);
   refreshRuns();
@@ -71,4 +74,5 @@ addEventListener("hashchange", () => {
   byId("view").focus({ preventScroll: true });
   if (byId("view").getBoundingClientRect().top < 0) scrollTo(0, 0);
 });
+byId("to-runs").addEventListener("click", () => byId("start").scrollIntoView());
 byId("skip").addEventListener("click", () => byId("view").focus());

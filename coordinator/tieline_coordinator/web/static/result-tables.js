@@ -14,6 +14,7 @@ import {
   signed,
 } from "./format.js";
 import { numberColumn, table, textColumn } from "./table.js";
+import { busName } from "./voltage-profile.js";
 
 export function regionTable(regions, { buses, objective_kind: kind }, units) {
   const live = groupBy(buses.filter((bus) => bus.vm_pu > 0), (bus) => bus.region);
@@ -64,6 +65,7 @@ export function tieTable(ties, units) {
     textColumn("From", (tie) => tie.from),
     textColumn("To", (tie) => tie.to),
     numberColumn("MW", (tie) => tie.mw, ifLive((mw) => fixed(mw, 2))),
+    rows.some((tie) => !Number.isNaN(tie.mvar)) &&
     numberColumn(
       "MVAr",
       (tie) => (tie.kind === "dc" ? null : tie.mvar),
@@ -79,6 +81,23 @@ export function tieTable(ties, units) {
   ];
   rows.sort((a, b) => b.loading_percent - a.loading_percent || b.mw - a.mw);
   return table(columns.filter(Boolean), rows, { tone: (tie) => loadingTone(tie.loading_percent) });
+}
+
+/** The lowest voltage first. Buses that are out of service have none, and are left out. */
+export function busTable(buses, units) {
+  const columns = [
+    textColumn("Region", (bus) => bus.region),
+    textColumn("Bus", busName),
+    numberColumn("Voltage, p.u.", (bus) => bus.vm_pu, (volts) => fixed(volts, 3)),
+    units &&
+    numberColumn(
+      `Price, ${units.priceUnit}`,
+      (bus) => bus.lam_p,
+      (price) => fixed(price, units.priceDigits),
+    ),
+  ];
+  const live = buses.filter((bus) => bus.vm_pu > 0).sort((a, b) => a.vm_pu - b.vm_pu);
+  return table(columns.filter(Boolean), live);
 }
 
 export const historyTable = (history) =>

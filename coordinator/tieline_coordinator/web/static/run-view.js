@@ -1,5 +1,5 @@
 // One run on the page: its progress as it happens, and then its result.
-import { addressedPeriod, addressPeriod } from "./address.js";
+import { addressedPart, addressPart } from "./address.js";
 import { explain, readPersistently, request } from "./api.js";
 import { convergence } from "./convergence.js";
 import { dayView } from "./day-view.js";
@@ -9,17 +9,19 @@ import { duration, fixed, moment, OBJECTIVES, objectiveUnit, shortId } from "./f
 import { figures, headline } from "./headline.js";
 import { haveProfiles, outdatedWarning, presentGrid } from "./health.js";
 import { mapAndChart, resultView } from "./result-view.js";
-import { hasEnded, readOutcome, readPeriod, runPath } from "./runs.js";
+import { hasEnded, readOutageState, readOutcome, readPeriod, runPath } from "./runs.js";
 
 /** Iterations can come faster than anyone reads. */
 const REDRAW_MS = 100;
 const LATEST_NOTICES = 20;
 
-export function runDetails({ created_at: created, options }) {
+export function runDetails({ label, created_at: created, options }) {
   const start = options.warm_start
     ? `warm start from ${shortId(options.warm_start)}`
     : "cold start";
-  return `${moment(created)} · ${options.method} · ${start}`;
+  const task = options.task === "assess" && "outages only assessed";
+  const facts = [moment(created), options.method, start, task].filter(Boolean).join(" · ");
+  return [label && [html("b", { class: "run-label" }, label), " · "], facts];
 }
 
 /** Through fetch, since a link cannot send a token. */
@@ -103,11 +105,17 @@ export async function showRun(frame, id, signal, onEnded) {
     onEnded();
   }
   const outcome = await readOutcome(run, signal);
+  const choices = {
+    outage: addressedPart("outage"),
+    onOutage: (outage) => addressPart(id, "outage", outage?.label),
+    readState: (label, period) => readOutageState(id, label, period, signal),
+  };
   const view = run.periods
     ? dayView(outcome, (period) => readPeriod(id, period, signal), {
-      first: addressedPeriod(),
-      onMove: (period) => addressPeriod(id, period),
+      ...choices,
+      first: Number(addressedPart("period")),
+      onMove: (period) => addressPart(id, "period", period),
     })
-    : resultView(outcome, presentGrid);
+    : resultView(outcome, { ...choices, standIn: presentGrid });
   fill(body, outdatedWarning(outcome.regions), view);
 }

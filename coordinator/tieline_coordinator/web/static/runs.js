@@ -1,5 +1,5 @@
 // Reads runs and their results from the operator API.
-import { readPersistently } from "./api.js";
+import { explain, readPersistently, requestJson } from "./api.js";
 
 export const runPath = (id) => `runs/${encodeURIComponent(id)}`;
 
@@ -8,6 +8,16 @@ export const hasEnded = ({ status }) => status !== "queued" && status !== "runni
 /** A snapshot's result, or a day's overview: a whole day is too large for a page. */
 export const readOutcome = ({ id, periods }, signal) =>
   readPersistently(`${runPath(id)}/${periods ? "overview" : "result"}`, signal);
+
+/** The agents compute it, which may take long. A failure is told and not tried again. */
+export async function readOutageState(id, label, period, signal) {
+  const query = new URLSearchParams({ label, ...(period && { period }) });
+  try {
+    return await requestJson(`${runPath(id)}/outage?${query}`, { signal });
+  } catch (error) {
+    throw new Error(explain(error));
+  }
+}
 
 export const readPeriod = (id, period, signal) =>
   readPersistently(`${runPath(id)}/result?period=${period}`, signal);

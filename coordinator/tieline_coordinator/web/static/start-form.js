@@ -52,15 +52,19 @@ function chosenOptions() {
   const given = [...new FormData(form)].map(([name, value]) => [name, value.trim()]);
   const { span: snapshot, ...options } = Object.fromEntries(given.filter(([, value]) => value));
   for (const name of ["max_iterations", "periods"]) options[name] &&= Number(options[name]);
+  // `inf` stays a word, and so does what is no number, for the coordinator to refuse.
+  for (const name of ["overload_price", "imbalance_price"]) {
+    if (Number.isFinite(Number(options[name]))) options[name] = Number(options[name]);
+  }
   options.initial_dispatch &&= true;
   return snapshot ? { ...options, periods: 0 } : options;
 }
 
 export function setUpStart(onStarted) {
-  form.addEventListener(
-    "change",
-    () => (byId("window").disabled = form.elements.span.value !== ""),
-  );
+  form.addEventListener("change", () => {
+    byId("window").disabled = form.elements.span.value !== "";
+    byId("outage-rules").disabled = form.elements.contingencies.value === "none";
+  });
   // A request that got no answer may have been accepted, so its repeat carries the same key.
   let [unanswered, busy] = [null, false];
 

@@ -22,7 +22,7 @@ export const PLACE_COLUMNS = [
 export const placeKey = ({ region }, name) => JSON.stringify([region, name]);
 
 /** Only where a row has one. */
-const outageColumns = (rows) =>
+export const outageColumns = (rows) =>
   rows.some(({ outage }) => outage) ? [textColumn("After outage", (row) => row.outage ?? "")] : [];
 
 export const violationTable = (violations, ...leading) =>
@@ -86,6 +86,7 @@ export function dispatchTable(generators, buses, limits, units) {
       (unit) => prices.get(placeKey(unit, unit.bus)),
       (price) => fixed(price, units.priceDigits),
     ),
+    generators.some((unit) => heldBy(unit).length) &&
     textColumn("Held by", (unit) => heldBy(unit).join(", ")),
   ];
   return table(columns.filter(Boolean), [...generators].sort((a, b) => b.p_mw - a.p_mw));

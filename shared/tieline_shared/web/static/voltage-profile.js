@@ -9,7 +9,7 @@ const PROFILE_PAD = { left: 50, right: 10, top: 8, bottom: 22 };
 /** With more buses, dots shrink and the axis names none. */
 const FEW_BUSES = 150;
 
-const busName = ({ id, name }) => `bus ${id}${name ? ` (${name})` : ""}`;
+export const busName = ({ id, name }) => `bus ${id}${name ? ` (${name})` : ""}`;
 
 /** `limits` are binding limits, of any kind: buses with one on their voltage get a ring. */
 export function voltageProfile(buses, limits = []) {
