@@ -1,6 +1,6 @@
 """Distributed AC optimal power flow.
 
-`solve` runs a case on this machine; `Client` drives a coordinator that runs elsewhere.
+`solve` and `assess` run a case on this machine; `Client` drives a coordinator that runs elsewhere.
 """
 
 from importlib import import_module
@@ -10,7 +10,7 @@ from tieline_shared import __version__
 
 if TYPE_CHECKING:
     from tieline.client import Client
-    from tieline.solving import solve
+    from tieline.solving import assess, solve
     from tieline_shared.errors import InputError, ProtocolError, TielineError, UnreachableError
     from tieline_shared.results import Iteration, Result
     from tieline_shared.results.runs import Notice, Run
@@ -26,6 +26,7 @@ __all__ = [
     "TielineError",
     "UnreachableError",
     "__version__",
+    "assess",
     "solve",
 ]
 
@@ -40,6 +41,7 @@ _HOMES = {
     "Run": "tieline_shared.results.runs",
     "TielineError": "tieline_shared.errors",
     "UnreachableError": "tieline_shared.errors",
+    "assess": "tieline.solving",
     "solve": "tieline.solving",
 }
 

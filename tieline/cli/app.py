@@ -16,7 +16,14 @@ app = typer.Typer(
 )
 
 _SECTIONS = {
-    "On this machine": (solve.solve, files.check, files.split, files.extract, reproduce.reproduce),
+    "On this machine": (
+        solve.solve,
+        solve.assess,
+        files.check,
+        files.split,
+        files.extract,
+        reproduce.reproduce,
+    ),
     "Services": (services.agent, services.coordinator),
     "With a running coordinator": (
         remote.submit,

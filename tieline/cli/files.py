@@ -11,6 +11,7 @@ from tieline.cli.options import (
     DayFlags,
     Json,
     ObjectiveOption,
+    OutageFlags,
     Periods,
     Profiles,
     ShareOption,
@@ -20,7 +21,7 @@ from tieline.cli.options import (
 from tieline.cli.streams import emit, note, printable
 from tieline.solving import size_of
 from tieline_shared.errors import Fault, InputError
-from tieline_shared.options import Objective, run_options
+from tieline_shared.options import Objective, RunOptions, run_options
 
 if TYPE_CHECKING:
     from tieline.study.sources import Study
@@ -28,18 +29,19 @@ if TYPE_CHECKING:
 
 def check(
     source: Source,
+    outages: OutageFlags,
     objective: ObjectiveOption = "cost",
     start: Start = None,
     periods: Periods = None,
     as_json: Json = False,
 ) -> None:
-    """List every fault in a case, a partition, a profile, a region file or a folder of them."""
+    """List every fault in a case, a partition, a profile, outages, or region files."""
     from tieline.study.region_set import open_ties
 
     try:
-        options = run_options(start=start, periods=periods, parameters=None)
-        study = _load(source, objective, allow_open_ties=True)
-        summary = size_of(study, study.checked_periods(options))
+        options = _options(outages, start=start, periods=periods)
+        study = _load(source, outages, objective, allow_open_ties=True)
+        summary = size_of(study, study.checked_extent(options))
     except InputError as error:
         if as_json:
             faults = [asdict(fault) for fault in error.faults or [Fault(error.message)]]
@@ -62,6 +64,7 @@ def split(
     source: Source,
     out: Annotated[Path, Option(metavar="DIR", help="Gets regions/NAME.json and compose.yaml.")],
     day: DayFlags,
+    outages: OutageFlags,
     objective: ObjectiveOption = "cost",
     share: ShareOption = "sparse",
     kubernetes: Annotated[
@@ -78,9 +81,9 @@ def split(
     """Write one file per region, and a compose file that runs them."""
     from tieline.deploy.writer import write_deployment
 
-    options = run_options(objective=objective, **vars(day), parameters=None)
-    study = _load(source, objective)
-    summary = size_of(study, study.checked_periods(options))
+    options = _options(outages, objective=objective, **vars(day))
+    study = _load(source, outages, objective)
+    summary = size_of(study, study.checked_extent(options))
     paths = write_deployment(
         study.regions,
         out,
@@ -101,14 +104,22 @@ def extract(
     name: Annotated[str, Option("--name", metavar="NAME", help="The region's name.")],
     out: Annotated[Path, Option(metavar="FILE", help="The region file to write.")],
     profiles: Profiles = None,
+    contingencies: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Your outages: a CSV table of label, kind and row or id."),
+    ] = None,
 ) -> None:
     """Make a region file from an operator's own case and a table of its ties."""
     from tieline.formats import load_case
     from tieline.study.extract import region_from_case
+    from tieline.study.outages import outage_source, with_outage_file
     from tieline.study.profiles import case_with_profile
     from tieline_shared.grid.region_files import write_region
 
-    if out.resolve() in (Path(given).resolve() for given in (case, ties, profiles) if given):
+    if contingencies and not contingencies.exists() and outage_source(str(contingencies))[1]:
+        raise InputError(f"extract takes a file of outages; ask for {contingencies} in the run.")
+    inputs = (case, ties, profiles, contingencies)
+    if out.resolve() in (Path(given).resolve() for given in inputs if given):
         raise InputError(f"{out} is an input; choose another --out.")
     own = load_case(case)
     notes: tuple[str, ...] = ()
@@ -116,11 +127,26 @@ def extract(
         own, notes, _ = case_with_profile(own, profiles)
     for remark in own.notes + notes:
         note(remark)
-    write_region(region_from_case(own, ties, name), out)
+    region = region_from_case(own, ties, name)
+    if contingencies is not None:
+        (region,), notes = with_outage_file([region], contingencies)
+        for remark in notes:
+            note(remark)
+    write_region(region, out)
     print(printable(str(out)))
 
 
-def _load(source: Source, objective: Objective, *, allow_open_ties: bool = False) -> "Study":
+def _options(outages: OutageFlags, **others: object) -> RunOptions:
+    """A file's outages go into the regions, and so are none of the run's options."""
+    from tieline.study.outages import outage_source
+
+    _, keyword = outage_source(outages.contingencies)
+    return run_options(**vars(outages) | {"contingencies": keyword} | others, parameters=None)
+
+
+def _load(
+    source: Source, outages: OutageFlags, objective: Objective, *, allow_open_ties: bool = False
+) -> "Study":
     from tieline.study.sources import load_study
 
     study = load_study(
@@ -129,6 +155,7 @@ def _load(source: Source, objective: Objective, *, allow_open_ties: bool = False
         regions=source.regions,
         objective=objective,
         profiles=source.profiles,
+        contingencies=outages.contingencies,
         allow_open_ties=allow_open_ties,
     )
     for remark in study.notes:

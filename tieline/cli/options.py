@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from tieline_shared.errors import InputError
 from tieline_shared.options import Method, Objective, Share
+from tieline_shared.options.outages import PostRating, PostVoltage, Security
 from tieline_shared.options.periods import FinalEnergy, StorageOverlap
 
 Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
@@ -40,6 +41,10 @@ Start = Annotated[
 Periods = Annotated[
     int | None, _of_periods(metavar="N", help="How many; by default all. With 0, a snapshot.")
 ]
+
+
+def _of_outages(*names: str, help: str, metavar: str | None = None) -> Any:
+    return Option(*names, help=help, metavar=metavar, rich_help_panel="Outages")
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,41 @@ class DayFlags:
     storage_overlap: Annotated[
         StorageOverlap, _of_periods(help="Whether storage may charge and discharge at once.")
     ] = "remove"
+
+
+@dataclass(frozen=True)
+class OutageFlags:
+    """The outages of a run, and what holds after one. The names are those of `tieline.solve`."""
+
+    contingencies: Annotated[
+        str | None,
+        _of_outages(
+            metavar="WHICH",
+            help="all, branches, generators, none; or, except for submit, a file: a CSV table of "
+            "label, kind and row, or a MATPOWER contab. By default the regions' own lists.",
+        ),
+    ] = None
+    security: Annotated[
+        Security, _of_outages(help="Generators share what is lost, or each moves by its RAMP_10.")
+    ] = "preventive"
+    post_voltage: Annotated[
+        PostVoltage, _of_outages(help="Whether generators keep their voltages after an outage.")
+    ] = "held"
+    post_rating: Annotated[PostRating, _of_outages(help="The rating after an outage.")] = "c"
+    overload_price: Annotated[
+        float | None,
+        _of_outages(metavar="P", help="Per hour and MVA over it; by default 1000. inf forbids it."),
+    ] = None
+    imbalance_price: Annotated[
+        float | None,
+        _of_outages(metavar="P", help="Per hour and MW or MVAr missed; by default 5000, or inf."),
+    ] = None
+    outage_states: Annotated[
+        list[str] | None,
+        _of_outages(
+            "--outage", metavar="LABEL", help="Also give this outage's full state. Repeatable."
+        ),
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,16 @@ import typer
 from typer import Argument, Option
 
 from tieline.cli.exits import ExitCode, exit_code
-from tieline.cli.options import DayFlags, Json, Out, RunFlags
+from tieline.cli.options import DayFlags, Json, Out, OutageFlags, RunFlags
 from tieline.cli.solve import conclude
 from tieline.cli.streams import Progress, amount, emit, note, printable, tell
 from tieline.solving import make_folder, save
-from tieline_shared.errors import InputError
+from tieline_shared.errors import InputError, listed
+from tieline_shared.options import Task
 
 if TYPE_CHECKING:
     from tieline.client import Client
-    from tieline_shared.results import Result
+    from tieline_shared.results import OutageState, Result
 
 RunId = Annotated[str, Argument(metavar="RUN", help="The run's id.")]
 
@@ -46,7 +47,11 @@ class Remote:
 def submit(
     flags: RunFlags,
     day: DayFlags,
+    outages: OutageFlags,
     remote: Remote,
+    task: Annotated[
+        Task, Option(help="assess solves the intact grid, and only checks the outages.")
+    ] = "solve",
     label: Annotated[str | None, Option(metavar="TEXT", help="To find the run by.")] = None,
     warm_start: Annotated[
         str | None, Option(metavar="RUN", help="Start from this earlier optimal run.")
@@ -67,6 +72,8 @@ def submit(
         run = client.submit(
             **flags.keywords(),
             **vars(day),
+            **vars(outages),
+            task=task,
             label=label,
             warm_start=warm_start,
             idempotency_key=idempotency_key,
@@ -117,10 +124,14 @@ def fetch(
     period: Annotated[
         int | None, Option(metavar="N", help="Only the rows of this period, counted from 1.")
     ] = None,
+    outage: Annotated[
+        str | None, Option(metavar="LABEL", help="The state after this outage, if the run kept it.")
+    ] = None,
     as_json: Json = False,
     out: Out = None,
 ) -> None:
     """Print or save the result of a run that has ended."""
+    from tieline_shared.results import Result
     from tieline_shared.results.csv_tables import TABLES, table_csv
 
     if table and as_json:
@@ -131,10 +142,29 @@ def fetch(
         result = _result(client, run, period)
     if out:
         save(result, None, out)
+    shown = result if outage is None else _state(result, outage)
     if table:
-        emit(table_csv(result, table))
-        raise typer.Exit(exit_code(result))
-    conclude(result, as_json)
+        emit(table_csv(shown, table))
+    elif isinstance(shown, Result):
+        conclude(shown, as_json)
+    elif as_json:
+        emit(shown.model_dump_json())
+    else:
+        from tieline.cli.outage_tables import print_state
+        from tieline.cli.tables import console
+
+        print_state(console(), shown)
+    raise typer.Exit(exit_code(result))
+
+
+def _state(result: "Result", label: str) -> "OutageState":
+    states = {state.label: state for state in result.outage_states}
+    if label not in states:
+        kept = f", only those after {listed(list(states))}" if states else ""
+        raise InputError(
+            f"The run kept no state after {label!r}{kept}. `tieline submit --outage` asks for one."
+        )
+    return states[label]
 
 
 def cancel(run: RunId, remote: Remote, as_json: Json = False) -> None:
@@ -152,7 +182,7 @@ def list_(
     as_json: Json = False,
 ) -> None:
     """List the runs, newest first."""
-    from tieline.cli.terminal import console, print_table
+    from tieline.cli.tables import console, print_table
 
     with remote.open() as client:
         runs = client.list(limit=limit, label=label)
@@ -188,7 +218,7 @@ def list_(
 
 def regions(remote: Remote, as_json: Json = False) -> None:
     """Show the agents, their health and their periods. Exits with 4 if one is out of reach."""
-    from tieline.cli.terminal import console, print_table
+    from tieline.cli.tables import console, print_table
 
     with remote.open() as client:
         found = client.regions()

@@ -50,7 +50,7 @@ def reproduce(
 
 
 def _print(found: "Reproduction") -> None:
-    from tieline.cli.terminal import console, print_table
+    from tieline.cli.tables import console, print_table
     from tieline.reproduce.tables import remarks, tables
 
     terminal = console()

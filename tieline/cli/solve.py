@@ -1,43 +1,53 @@
-"""`tieline solve`, and the way in which every command shows a run."""
+"""`tieline solve` and `assess`, and the way in which every command shows a run."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
 from tieline import solving
 from tieline.cli.exits import exit_code
-from tieline.cli.options import DayFlags, Json, Out, RunFlags, ShareOption, Source
+from tieline.cli.options import DayFlags, Json, Out, OutageFlags, RunFlags, ShareOption, Source
 from tieline.cli.streams import Progress, emit, tell
+from tieline_shared.options import Task
 
 if TYPE_CHECKING:
     from tieline_shared.results import Result
 
 
-def solve(
-    source: Source,
-    flags: RunFlags,
-    day: DayFlags,
-    share: ShareOption = "sparse",
-    in_process: Annotated[
-        bool, typer.Option("--in-process", help="Take the same steps in one process, with no HTTP.")
-    ] = False,
-    as_json: Json = False,
-    out: Out = None,
-) -> None:
-    """Solve a grid with an agent process for each region and a coordinator."""
-    result = solving.solve(
-        source.case,
-        partition=source.partition,
-        regions=source.regions,
-        profiles=source.profiles,
-        share=share,
-        in_process=in_process,
-        out=out,
-        on_iteration=Progress(to_stderr=as_json),
-        **flags.keywords(),
-        **vars(day),
-    )
-    conclude(result, as_json)
+def _command(task: Task, help: str) -> Callable[..., None]:
+    def command(
+        source: Source,
+        flags: RunFlags,
+        day: DayFlags,
+        outages: OutageFlags,
+        share: ShareOption = "sparse",
+        in_process: Annotated[
+            bool,
+            typer.Option("--in-process", help="Take the same steps in one process, with no HTTP."),
+        ] = False,
+        as_json: Json = False,
+        out: Out = None,
+    ) -> None:
+        result = solving.solve(
+            **vars(source),
+            task=task,
+            share=share,
+            in_process=in_process,
+            out=out,
+            on_iteration=Progress(to_stderr=as_json),
+            **flags.keywords(),
+            **vars(day),
+            **vars(outages),
+        )
+        conclude(result, as_json)
+
+    command.__name__, command.__doc__ = task, help
+    return command
+
+
+solve = _command("solve", "Solve a grid with an agent process for each region and a coordinator.")
+assess = _command("assess", "Solve the intact grid, and check each outage at that dispatch.")
 
 
 def conclude(result: "Result", as_json: bool) -> NoReturn:
@@ -46,8 +56,11 @@ def conclude(result: "Result", as_json: bool) -> NoReturn:
         emit(result.model_dump_json())
         if result.status != "optimal":
             tell(f"{result.status}: {result.message}")
+        elif result.secure is False:
+            tell("The dispatch is not secure: see `contingencies` and `violations`.")
     else:
-        from tieline.cli.terminal import console, print_result
+        from tieline.cli.tables import console
+        from tieline.cli.terminal import print_result
 
         print_result(console(), result)
     raise typer.Exit(exit_code(result))

@@ -1,21 +1,17 @@
-"""Tables on the terminal, and a result as an operator reads it."""
+"""A result on the terminal, as an operator reads it."""
 
-from collections.abc import Iterable, Sequence
-from itertools import compress, groupby
 from math import ceil
 from operator import attrgetter
 
 from rich.console import Console
-from rich.padding import Padding
-from rich.table import Table
 
+from tieline.cli.outage_tables import print_outages, print_verdict
 from tieline.cli.streams import amount, printable
+from tieline.cli.tables import print_table, spans
 from tieline_shared.results import BindingLimit, Result
 from tieline_shared.results.overview import borders_of, energy_mwh, hours_of
 from tieline_shared.results.totals import by_period, grouped, total_of
 
-MAX_ROWS = 12
-"""Longer tables show their most important rows; `--json` and `--out` have all."""
 MAX_PERIOD_ROWS = 25
 """The longest day of hours. More periods are summed, several to a row."""
 
@@ -23,45 +19,6 @@ _STATUS_STYLES = {"optimal": "bold green", "cancelled": "bold yellow"}
 _QUANTITIES = {"vm": "voltage", "p": "P", "q": "Q", "s": "flow"}
 _LIMIT_ORDER = ("s", "angle", "vm", "ramp", "energy", "charge", "discharge", "p", "capability", "q")
 """Multipliers have different units, so they rank only within a kind; the network comes first."""
-_NAMED_SPANS = 4
-_PIPE_WIDTH = 120
-
-
-def console() -> Console:
-    """A console that takes all text literally, because names come from files."""
-    out = Console(markup=False, emoji=False, highlight=False)
-    if not out.is_terminal:
-        out.width = _PIPE_WIDTH
-    return out
-
-
-def print_table(
-    out: Console,
-    title: str,
-    columns: Sequence[str],
-    rows: Sequence[Sequence[str]],
-    *,
-    limit: int | None = MAX_ROWS,
-) -> None:
-    """Print the first `limit` rows, if any, without the columns that are empty in all.
-
-    A column named `>NAME` is aligned to the right.
-    """
-    if not rows:
-        return
-    filled = [any(cells) for cells in zip(*rows, strict=True)]
-    table = Table(box=None, pad_edge=False, header_style="dim")
-    for column in compress(columns, filled):
-        numeric = column.startswith(">")
-        table.add_column(
-            column.lstrip(">"), justify="right" if numeric else "left", overflow="fold"
-        )
-    for row in rows[:limit]:
-        table.add_row(*map(printable, compress(row, filled)))
-    out.out(f"\n{title}", style="bold")
-    out.print(Padding.indent(table, 2))
-    if len(rows) > table.row_count:
-        out.out(f"  and {len(rows) - table.row_count:,} more", style="dim")
 
 
 def print_result(out: Console, result: Result) -> None:
@@ -80,6 +37,8 @@ def print_result(out: Console, result: Result) -> None:
         _print_storage(out, result)
         _print_limits(out, result)
         _print_prices(out, result)
+        print_outages(out, result)
+        print_verdict(out, result)
     elif result.status == "infeasible":
         _print_violations(out, result)
         _print_limits(out, result)
@@ -96,20 +55,12 @@ def _effort(result: Result) -> str:
     return text
 
 
-def _spans(periods: Iterable[int | None]) -> str:
-    """Such as `3, 7-9`."""
-    numbers = enumerate(sorted(set(filter(None, periods))))
-    runs = [[n for _, n in run] for _, run in groupby(numbers, lambda pair: pair[1] - pair[0])]
-    spans = [f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs]
-    return ", ".join(spans[:_NAMED_SPANS]) + (", ..." if spans[_NAMED_SPANS:] else "")
-
-
 def _over_periods(title: str, result: Result) -> str:
     """What a table sums over: a result may have been fetched for one period."""
     if not result.periods:
         return title
     noun = "periods" if result.periods[1:] else "period"
-    return f"{title} in {noun} {_spans(period.period for period in result.periods)}"
+    return f"{title} in {noun} {spans(period.period for period in result.periods)}"
 
 
 def _objective_column(result: Result) -> str:
@@ -125,7 +76,11 @@ def _print_objective(out: Console, result: Result) -> None:
         unit += "over all periods"
     else:
         name, unit = ("Cost", "per hour") if cost else ("Losses", "MW")
-    out.out(f"\n{name}: {amount(result.objective)} {unit}", style="bold")
+    own = result.objective if result.cost is None else result.cost
+    out.out(f"\n{name}: {amount(own)} {unit}", style="bold")
+    if result.secure is False and result.penalty:
+        penalty, total = amount(result.penalty), amount(result.objective)
+        out.out(f"Penalty for violations after outages: {penalty}, and so {total} in all")
     if result.relaxed_objective is not None:
         bound = amount(result.relaxed_objective)
         out.out(f"Lower bound: {bound}, if storage could charge and discharge at once")
@@ -143,7 +98,7 @@ def _print_periods(out: Console, result: Result) -> None:
         stores = storage[periods[-1].period]
         rows.append(
             (
-                _spans(period.period for period in periods),
+                spans(period.period for period in periods),
                 periods[0].time or "",
                 f"{sum(period.hours for period in periods):g}",
                 amount(total_of([period.cost for period in periods])),
@@ -216,7 +171,7 @@ def _print_limits(out: Console, result: Result) -> None:
         hourly = result.status == "optimal" and limit.quantity != "energy"
         return limit.multiplier * (hours.get(limit.period or 1, 1.0) if hourly else 1.0)
 
-    same = attrgetter("region", "element", "quantity", "side")
+    same = attrgetter("region", "element", "quantity", "side", "outage")
     limits = result.binding_limits
     folded = grouped(limits, same).values() if result.periods else [[limit] for limit in limits]
     rows = []
@@ -231,12 +186,13 @@ def _print_limits(out: Console, result: Result) -> None:
                 limit.element,
                 f"{limit.side} {_QUANTITIES.get(limit.quantity, limit.quantity)}",
                 f"{' to '.join(ends)} {limit.unit}",
+                limit.outage or "",
                 amount(sum(map(saving, own))),
-                _spans(limit.period for limit in own),
+                spans(limit.period for limit in own),
             )
         )
     worth = ">multiplier in all" if result.periods else ">multiplier"
-    columns = ("region", "element", "limit", ">at", worth, "periods")
+    columns = ("region", "element", "limit", ">at", "after outage", worth, "periods")
     print_table(out, "Binding limits", columns, rows)
     shares = list({region.name: region.share for region in result.regions}.values())
     private = shares.count("boundary")
@@ -275,10 +231,11 @@ def _print_violations(out: Console, result: Result) -> None:
             times.get(v.period or 0, ""),
             v.region,
             v.element,
+            v.outage or "",
             v.kind,
             f"{amount(v.amount)} {v.unit}",
         )
         for v in sorted(result.violations, key=lambda v: -abs(v.amount))
     ]
-    columns = ("period", "time", "region", "element", "kind", ">amount")
+    columns = ("period", "time", "region", "element", "after outage", "kind", ">amount")
     print_table(out, "Violations", columns, rows)

@@ -5,16 +5,17 @@ import math
 import re
 import secrets
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, get_args
 
 import httpx
 from pydantic import BaseModel, ValidationError
 
 from tieline.client.connection import Connection
 from tieline_shared.errors import InputError, ProtocolError
-from tieline_shared.options import Method, Objective, run_options
+from tieline_shared.options import Method, Objective, Task, run_options
+from tieline_shared.options.outages import Contingencies, PostRating, PostVoltage, Security
 from tieline_shared.options.periods import FinalEnergy, StorageOverlap
 from tieline_shared.results import Iteration, Result
 from tieline_shared.results.runs import EVENTS, Notice, Regions, Run, RunPage
@@ -96,9 +97,26 @@ class Client:
         initial_dispatch: bool = False,
         final_energy: FinalEnergy = "initial",
         storage_overlap: StorageOverlap = "remove",
+        contingencies: Contingencies | None = None,
+        security: Security = "preventive",
+        post_voltage: PostVoltage = "held",
+        post_rating: PostRating = "c",
+        overload_price: float | None = None,
+        imbalance_price: float | None = None,
+        outage_states: Sequence[str] = (),
+        task: Task = "solve",
         idempotency_key: str | None = None,
     ) -> Run:
-        """Queue a run. A lost reply never makes two; pass a key to extend that across programs."""
+        """Queue a run. A lost reply never makes two; pass a key to extend that across programs.
+
+        The options are those of `tieline.solve`, but that `contingencies` cannot be a file: by
+        default, the run has the outages that the owners list with their agents.
+        """
+        if contingencies not in (None, *get_args(Contingencies)):
+            raise InputError(
+                f"A coordinator takes no file of outages, and so not {contingencies}: each owner "
+                "keeps a list with their agent. Give listed, all, branches, generators or none."
+            )
         options = run_options(
             label=label,
             method=method,
@@ -112,6 +130,14 @@ class Client:
             initial_dispatch=initial_dispatch or None,
             final_energy=None if final_energy == "initial" else final_energy,
             storage_overlap=None if storage_overlap == "remove" else storage_overlap,
+            contingencies=None if contingencies == "listed" else contingencies,
+            security=None if security == "preventive" else security,
+            post_voltage=None if post_voltage == "held" else post_voltage,
+            post_rating=None if post_rating == "c" else post_rating,
+            overload_price=overload_price,
+            imbalance_price=imbalance_price,
+            outage_states=outage_states or None,
+            task=None if task == "solve" else task,
         )
         key = idempotency_key or secrets.token_hex(16)
         if not re.fullmatch(r"[!-~]([ -~]*[!-~])?", key):

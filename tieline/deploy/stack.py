@@ -84,6 +84,7 @@ class Stack:
         """The arguments that start the first run and follow it."""
         command = ["submit", "--watch", f"--url={url}", f"--objective={self.first_run.objective}"]
         others = self.first_run.model_dump(exclude_defaults=True, exclude={"objective"})
+        command += [f"--outage={label}" for label in others.pop("outage_states", ())]
         for name, value in others.items():
             flag = f"--{name.replace('_', '-')}"
             command.append(flag if value is True else f"{flag}={value}")

@@ -18,8 +18,8 @@ from tieline.launcher import Launcher
 from tieline_shared.errors import InputError
 
 if TYPE_CHECKING:
-    from tieline.study.sources import Study
-    from tieline_shared.options import Method, Objective, RunOptions, Share
+    from tieline.study.sources import Extent, Study
+    from tieline_shared.options import Method, Objective, RunOptions, Share, Task
     from tieline_shared.options.outages import PostRating, PostVoltage, Security
     from tieline_shared.options.periods import FinalEnergy, StorageOverlap
     from tieline_shared.results import Iteration, Result
@@ -47,6 +47,7 @@ def solve(
     overload_price: float | None = None,
     imbalance_price: float | None = None,
     outage_states: Sequence[str] = (),
+    task: Task = "solve",
     method: Method = "auto",
     objective: Objective = "cost",
     share: Share = "sparse",
@@ -77,6 +78,7 @@ def solve(
         overload_price: Per hour and MVA over that rating; by default 1,000. `math.inf` forbids it.
         imbalance_price: Per hour and MW or MVAr that a bus is out of balance; by default 5,000.
         outage_states: The labels of the outages whose full state the result is to hold.
+        task: `assess` does what the function of that name does.
         method: `central` solves the uncut grid with IPOPT, in this process.
         objective: Minimise the cost per hour, or the active losses.
         share: What the agents give away. With `boundary`, the result has no grid tables.
@@ -102,6 +104,7 @@ def solve(
         if share not in get_args(Share):
             raise InputError(f"share must be 'sparse' or 'boundary', not {share!r}")
         wishes = {
+            "task": task,
             "method": method,
             "objective": objective,
             "max_iterations": max_iterations,
@@ -132,10 +135,11 @@ def solve(
             options = run_options(**wishes, parameters=parameters)
         for note in study.notes:
             _log.warning(note)
-        count = study.checked_periods(options)
+        extent = study.checked_extent(options)
         if out is not None:
             make_folder(Path(out))
-        _log.info("Solving %s", _plan(study, count, method, in_process))
+        verb = "Assessing" if task == "assess" else "Solving"
+        _log.info("%s %s", verb, _plan(study, extent, method, in_process))
         if launcher:
             result = _solve_over_http(launcher, study, options, share, on_iteration)
         else:
@@ -146,13 +150,20 @@ def solve(
     return result
 
 
-def _plan(study: Study, periods: int, method: Method, in_process: bool) -> str:
+def assess(case: str | Path | Any, **options: Any) -> Result:
+    """Solve the intact grid, and check each outage by a power flow at that dispatch.
+
+    It takes the arguments of `solve`. The result's `secure` and `contingencies` tell what the
+    cheapest dispatch would not survive.
+    """
+    return solve(case, task="assess", **options)
+
+
+def _plan(study: Study, extent: Extent, method: Method, in_process: bool) -> str:
     if method == "central":
-        return (
-            f"{study.name}: {_counted(buses=len(study.grid.buses), periods=periods or None)}, uncut"
-        )
+        return f"{study.name}: {_counted(extent, buses=len(study.grid.buses))}, uncut"
     how = "in one process" if in_process else "with an agent process for each region"
-    return f"{size_of(study, periods)}, {how}"
+    return f"{size_of(study, extent)}, {how}"
 
 
 def _solve_here(
@@ -192,20 +203,20 @@ def _solve_over_http(
     return result
 
 
-def size_of(study: Study, periods: int) -> str:
-    """Such as `case118: 118 buses, 4 regions, 13 ties, 24 periods`."""
+def size_of(study: Study, extent: Extent) -> str:
+    """Such as `case118: 118 buses, 4 regions, 13 ties, 24 periods, 40 outages`."""
     regions = study.regions
     buses = sum(len(region.buses) for region in regions)
     ties = len({end.name for region in regions for end in region.tie_ends})
-    sizes = _counted(buses=buses, regions=len(regions), ties=ties, periods=periods or None)
+    sizes = _counted(extent, buses=buses, regions=len(regions), ties=ties)
     return f"{study.name}: {sizes}"
 
 
-def _counted(**counts: int | None) -> str:
+def _counted(extent: Extent, **counts: int) -> str:
+    counts |= {nouns: count for nouns, count in extent._asdict().items() if count}
     return ", ".join(
         f"1 {'bus' if nouns == 'buses' else nouns[:-1]}" if count == 1 else f"{count:,} {nouns}"
         for nouns, count in counts.items()
-        if count is not None
     )
 
 

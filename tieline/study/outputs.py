@@ -1,6 +1,7 @@
 """What `--out` writes: the result as JSON, CSV tables, a solved MATPOWER case and a report."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,17 @@ from tieline_coordinator.web.report import render_report
 from tieline_shared.errors import InputError, listed
 from tieline_shared.grid.region import GRID_TABLES, Region
 from tieline_shared.results import Result
-from tieline_shared.results.csv_tables import TABLES, table_csv
+from tieline_shared.results.csv_tables import TABLES, states_csv, table_csv
 from tieline_shared.storage.text_files import write_text
 
 _SOLVED_MARK = "Solved by Tieline"
+_STATE_TABLES = (*GRID_TABLES, "ties")
+_MARKS = {f"outage_{table}": ",row,region," for table in GRID_TABLES} | {
+    "outage_buses": ",row,name,region,",
+    "outage_ties": ",from_region,to_region,",
+    "contingencies": "label,status,reason,regions,",
+}
+"""In the head of each table that only some runs write."""
 
 
 def write_outputs(result: Result, study: Study | None, out_dir: str | Path) -> list[Path]:
@@ -35,11 +43,17 @@ def write_outputs(result: Result, study: Study | None, out_dir: str | Path) -> l
 
     written = [place("result.json")]
     write_text(written[0], result.model_dump_json(indent=1) + "\n")
-    for table in TABLES:
-        text = table_csv(result, table)
-        written.append(place(f"{table}.csv"))
+    for name, text in _tables(result).items():
+        path = place(f"{name}.csv")
+        # A user's own list of outages may well have such a name.
+        while name in _MARKS and path.exists() and not _has(path, _MARKS[name]):
+            path = place(f"{path.stem}_out.csv")
+        if text is None:
+            _remove_earlier(path, _MARKS[name])
+            continue
+        written.append(path)
         # Without a byte-order mark, Excel reads UTF-8 as a code page.
-        write_text(written[-1], text if text.isascii() else f"\ufeff{text}")
+        write_text(path, text if text.isascii() else f"\ufeff{text}")
     path = place("solved.m")
     if (
         study
@@ -49,7 +63,7 @@ def write_outputs(result: Result, study: Study | None, out_dir: str | Path) -> l
     ):
         write_text(path, text)
         return [*written, path]
-    _remove_earlier_solution(path)
+    _remove_earlier(path, _SOLVED_MARK)
     return written
 
 
@@ -58,14 +72,31 @@ def write_report(result: Result, path: str | Path, title: str = "Optimal power f
     write_text(Path(path), render_report(result, title))
 
 
-def _remove_earlier_solution(path: Path) -> None:
-    """Beside this run's result, an earlier run's solved case would pass for its own."""
-    try:
+def _tables(result: Result) -> dict[str, str | None]:
+    """By the file's stem. None stands for one that this run does not have."""
+    tables: dict[str, str | None] = {table: table_csv(result, table) for table in TABLES}
+    if not result.contingencies:
+        tables["contingencies"] = None
+    for table in _STATE_TABLES:
+        states = [state for state in result.outage_states if getattr(state, table)]
+        tables[f"outage_{table}"] = states_csv(states, table) if states else None
+    return tables
+
+
+def _has(path: Path, mark: str) -> bool:
+    """Whether an earlier run wrote this file."""
+    with suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:
-                ours = _SOLVED_MARK.encode() in file.read(200)
-            if ours:
-                path.unlink()
+                return mark.encode() in file.read(200)
+    return False
+
+
+def _remove_earlier(path: Path, mark: str) -> None:
+    """Beside this run's result, an earlier run's file would pass for its own."""
+    try:
+        if _has(path, mark):
+            path.unlink()
     except OSError as error:
         raise InputError(f"{path}: cannot be replaced: {error.strerror}") from None
 

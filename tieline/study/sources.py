@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tieline.bundled import bundled_path, locate
 from tieline.formats import Case, CaseError, load_case
@@ -23,7 +23,7 @@ from tieline.partition import (
     partition_grid,
 )
 from tieline.study.merge import Merged, merge_regions, with_joint_profile
-from tieline.study.outages import outage_source, with_outage_file
+from tieline.study.outages import outage_count, outage_source, with_outage_file
 from tieline.study.profiles import case_with_profile, regions_with_profile
 from tieline.study.region_set import faults_of, open_ties, read_regions, region_paths
 from tieline.study.relabel import relabelled
@@ -39,6 +39,13 @@ from tieline_shared.options.periods import window
 from tieline_shared.results import Result
 
 _NO_COSTS = Fault("no generator has a cost; add costs, or minimise losses with --objective losses")
+
+
+class Extent(NamedTuple):
+    """How many periods and outages a run covers. A snapshot has no periods."""
+
+    periods: int
+    outages: int
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,10 @@ class Study(ABC):
     def grid(self) -> Region:
         """The whole grid, for the central solve."""
 
+    @property
+    def _as_given(self) -> list[Region]:
+        return self.regions
+
     @abstractmethod
     def with_profiles(self, profiles: str | Path) -> "Study":
         """The same study over the periods of this table."""
@@ -73,13 +84,15 @@ class Study(ABC):
     @abstractmethod
     def _period_count(self, options: RunOptions) -> int: ...
 
-    def checked_periods(self, options: RunOptions) -> int:
-        """How many periods a run covers, or 0. Refuses those that are not there, or too many."""
-        count = self._period_count(options)
-        if count > 1:
+    def checked_extent(self, options: RunOptions) -> Extent:
+        """What a run covers. Refuses periods and outages that are not there, or too many."""
+        extent = Extent(self._period_count(options), outage_count(self._as_given, options))
+        if options.task == "assess" and not extent.outages:
+            raise InputError("There are no outages to assess. Name them with --contingencies.")
+        if extent.periods > 1 or extent.outages:
             for region in [self.grid] if options.method == "central" else self.regions:
-                check_horizon(region, count)
-        return count
+                check_horizon(region, extent.periods)
+        return extent
 
     def solved_whole(self, options: RunOptions, solve: Callable[[Region], Result]) -> Result:
         """What `solve` finds on the whole grid, in the terms of the user's files."""
@@ -103,6 +116,10 @@ class CaseStudy(Study):
     @property
     def grid(self) -> Region:
         return self.case.grid
+
+    @property
+    def _as_given(self) -> list[Region]:
+        return [self.grid]
 
     def with_profiles(self, profiles: str | Path) -> Study:
         case, notes, files = case_with_profile(self.case, profiles)

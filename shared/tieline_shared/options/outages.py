@@ -23,7 +23,13 @@ Label = Annotated[str, Field(min_length=1, max_length=MAX_LABEL_LENGTH)]
 
 def _spelled(price: Any) -> Any:
     """JSON has no number for infinity."""
-    return "inf" if price == math.inf else price
+    try:
+        value = math.nan if isinstance(price, bool) else float(price)
+    except (TypeError, ValueError, OverflowError):
+        value = math.nan
+    if not (0 < value <= MAX_PRICE or value == math.inf):
+        raise ValueError(f"a price is above 0 and at most {MAX_PRICE:g}, or inf for a hard limit")
+    return "inf" if value == math.inf else value
 
 
 Price = Annotated[

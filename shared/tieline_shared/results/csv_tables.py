@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections.abc import Iterable, Sequence
 
 from pydantic import BaseModel
 
@@ -18,6 +19,7 @@ _ROWS: dict[str, type[BaseModel]] = {
     "regions": results.RegionSummary,
     "binding_limits": results.BindingLimit,
     "violations": results.Violation,
+    "contingencies": results.ContingencyResult,
     "history": results.Iteration,
 }
 TABLES = tuple(_ROWS)
@@ -28,26 +30,47 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "�
 
 def table_csv(result: results.Tables, table: str) -> str:
     """One of `TABLES` under a header of field names, with what identifies a row first."""
+    columns, rows = _table(result, table)
+    return _csv([columns, *rows])
+
+
+def states_csv(states: Sequence[results.OutageState], table: str) -> str:
+    """One table of the states after some outages, with each one's label first."""
+    found = [(state.label, *_table(state, table)) for state in states]
+    rows = ([label, *row] for label, _, own in found for row in own)
+    return _csv([["outage", *found[0][1]], *rows])
+
+
+def _table(result: results.Tables, table: str) -> tuple[list[str], list[list[object]]]:
     fields, rows = _ROWS[table].model_fields, getattr(result, table, ())
     columns = list(dict.fromkeys([*(name for name in _LEADING if name in fields), *fields]))
     if table not in ("buses", "storage") and "id" in columns:  # programs may count their columns
         columns.append(columns.pop(0))
     if "period" in columns:
         columns.remove("period")
-        if result.periods or table in ("periods", "storage"):
+        if result.periods or table in ("periods", "storage") or any(row.period for row in rows):
             columns.insert(0, "period")
             rows = sorted(rows, key=lambda row: row.period)
     if table == "generators" and not result.periods and all(g.mu_ramp is None for g in rows):
         columns.remove("mu_ramp")
+    checked = result.contingencies or getattr(result, "secure", None) is not None
+    if "outage" in columns and not checked and not any(row.outage for row in rows):
+        columns.remove("outage")
+    if "shared_as" in columns and not any(row.shared_as for row in rows):
+        columns.remove("shared_as")
+    return columns, [[getattr(row, column) for column in columns] for row in rows]
+
+
+def _csv(rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(columns)
-    writer.writerows([_cell(getattr(row, column)) for column in columns] for row in rows)
+    csv.writer(text).writerows(map(_cell, row) for row in rows)
     return text.getvalue()
 
 
 def _cell(value: object) -> object:
     """An apostrophe keeps a spreadsheet from taking a name for a formula."""
+    if isinstance(value, list):
+        value = "; ".join(value)
     if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
         return f"'{value}"
     return value

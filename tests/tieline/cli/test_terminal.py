@@ -4,7 +4,8 @@ import pytest
 
 from tieline import Result
 from tieline.cli.streams import amount
-from tieline.cli.terminal import MAX_ROWS, console, print_result
+from tieline.cli.tables import MAX_ROWS, console
+from tieline.cli.terminal import print_result
 from tieline_shared.results import (
     BindingLimit,
     BusResult,

@@ -34,7 +34,11 @@ _Element = tuple[int, memoryview]
 
 def mat_fields(path: Path) -> dict[str, Any]:
     """The fields of the case in a MAT-file."""
-    data = read_bytes(path)
+    return case_among(mat_variables(read_bytes(path), path), path)
+
+
+def mat_variables(data: bytes, path: Path) -> dict[str, Any]:
+    """The variables in the content of a MAT-file."""
     order = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}.get(data[_HEADER_BYTES - 4 : _HEADER_BYTES])
     if order is None:
         raise InputError(
@@ -42,12 +46,11 @@ def mat_fields(path: Path) -> dict[str, Any]:
         )
     try:
         with np.errstate(all="ignore"):
-            variables = dict(_Reader(order).variables(memoryview(data)[_HEADER_BYTES:]))
+            return dict(_Reader(order).variables(memoryview(data)[_HEADER_BYTES:]))
     except _TooLargeError:
         raise InputError(f"{path}: unpacks to more than the limits on size and nesting") from None
     except (ValueError, LookupError, OverflowError, struct.error, zlib.error):
         raise InputError(f"{path}: the MAT-file is damaged or cut short") from None
-    return case_among(variables, path)
 
 
 class _TooLargeError(Exception):

@@ -15,8 +15,8 @@ _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 _MOST_RAGGED_ROWS = 100
 
 
-def case_fields(text: str, source: Path) -> dict[str, Any]:
-    """The fields of the case that the text of an .m file defines."""
+def results_of(text: str, source: Path, what: str) -> tuple[list[str], dict[str, Any]]:
+    """The names of an .m file's outputs, if it is a function, and all of its variables."""
     scanner = Scanner(text)
     statements = Statements(scanner)
     try:
@@ -24,8 +24,13 @@ def case_fields(text: str, source: Path) -> dict[str, Any]:
             outputs = statements.run()
     except MatlabError as error:
         faults = _faults(error, scanner, source.name, statements.target)
-        raise InputError(f"{source} cannot be read as a MATPOWER case:", faults) from None
-    variables = statements.variables
+        raise InputError(f"{source} cannot be read as {what}:", faults) from None
+    return outputs, statements.variables
+
+
+def case_fields(text: str, source: Path) -> dict[str, Any]:
+    """The fields of the case that the text of an .m file defines."""
+    outputs, variables = results_of(text, source, "a MATPOWER case")
     if len(outputs) > 1:
         named = set(outputs) & set(_VERSION_1_OUTPUTS[4:]) and len(outputs) == 5
         fields = zip(outputs if named else _VERSION_1_OUTPUTS, outputs, strict=False)
