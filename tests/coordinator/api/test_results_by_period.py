@@ -3,10 +3,12 @@
 import csv
 import io
 import json
+from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
 
+from testkit.made_up_outages import with_outages
 from testkit.services import assert_problem, bearer, stack_in_threads, token_file
 from testkit.small_day import HOURS, day_regions, solved_day
 from tieline import Client, InputError, Result
@@ -55,6 +57,21 @@ def test_a_table_whole_and_by_period(stack, table):
     third = [row for row in rows if row[0] == "3" or table == "history"]
     text = stack.client.get(f"{route}?period=3").text
     assert list(csv.reader(io.StringIO(text))) == [head, *third]
+
+
+def test_outages_are_whole_in_each_period_and_their_flows_in_the_worst(tmp_path):
+    result = with_outages(solved_day(), worst_period=3)
+    with closing(RunStore(tmp_path)) as store:
+        run = store.finish(store.submit(RunOptions(), None, 1)[0].id, result)
+        second, third = (Result.model_validate_json(store.result_json(run.id, n)) for n in (2, 3))
+        overview = json.loads(store.overview_json(run.id))
+    assert (run.status, run.secure) == ("optimal", False)
+    assert (overview["secure"], overview["penalty"]) == (False, result.penalty)
+    assert overview["contingencies"] == result.model_dump()["contingencies"]
+    assert second.contingencies == third.contingencies == result.contingencies
+    assert (second.outage_ties, second.violations) == ([], [])
+    assert (third.outage_ties, third.violations) == (result.outage_ties, result.violations)
+    assert {bus.period for bus in second.outage_states[0].buses} == {2}
 
 
 def test_an_owner_fetches_a_period(stack):
