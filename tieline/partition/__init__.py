@@ -12,6 +12,7 @@ from tieline.formats.tables.partition import read_partition
 from tieline.partition.automatic import automatic_parts
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.grid.region import Region
+from tieline_shared.grid.topology import pieces
 from tieline_shared.names import natural_order
 
 Partition = dict[int, str]
@@ -88,4 +89,18 @@ def completed(grid: Region, regions: Mapping[int, str]) -> Partition:
                 if far in partition:
                     partition.setdefault(near, partition[far])
     first = min(names, key=natural_order)
-    return {bus.id: partition.get(bus.id, first) for bus in grid.buses}
+    return _kept_together(grid, {bus.id: partition.get(bus.id, first) for bus in grid.buses})
+
+
+def _kept_together(grid: Region, partition: Partition) -> Partition:
+    """A unit goes with the bus that it regulates, and a point that is no busbar with its branch."""
+    pairs = [(u.regulated_bus, u.bus) for u in grid.generators if u.regulated_bus is not None]
+    if points := {bus.id for bus in grid.buses if bus.role and bus.in_service}:
+        ends = [(b.from_bus, b.to_bus) for b in reversed(grid.branches) if b.in_service]
+        beside = {far: near for pair in ends for near, far in (pair, pair[::-1]) if far in points}
+        pairs += [(near, far) for far, near in beside.items()]
+    graph: dict[int, list[int]] = {}
+    for leader, follower in pairs:
+        graph.setdefault(leader, []).append(follower)
+        graph.setdefault(follower, []).append(leader)
+    return partition | {bus: partition[piece[0]] for piece in pieces(graph) for bus in piece}

@@ -6,6 +6,7 @@ from typing import Any
 
 from tieline.study.split import shared_fields
 from tieline_coordinator.methods.horizon import agreed_periods
+from tieline_shared.grid.boundary_lines import scaled_end, whole_line
 from tieline_shared.grid.checks import BUS_FIELDS
 from tieline_shared.grid.costs import cost_sum
 from tieline_shared.grid.names import equipment_id
@@ -20,9 +21,11 @@ from tieline_shared.grid.region import (
     DcLink,
     DcTie,
     Region,
+    Storage,
     Tie,
     row_number,
 )
+from tieline_shared.names import natural_order
 from tieline_shared.options import RunOptions
 from tieline_shared.options.periods import window
 
@@ -64,18 +67,19 @@ def merge_regions(regions: Sequence[Region], name: str) -> Merged:
     ids = {(owner, bus.id): number for number, (owner, bus) in enumerate(buses, start=1)}
     live = {ids[owner, bus.id] for owner, bus in buses if bus.in_service}
     ends: dict[str, dict[str, tuple[Region, Any, int]]] = {}
-    for region in regions:
+    for region in sorted(regions, key=lambda region: natural_order(region.name)):
         for table in TIE_TABLES:
             for index, end in enumerate(getattr(region, table)):
-                ends.setdefault(end.name, {})[end.side] = region, end, row_number(end, index)
+                sides = ends.setdefault(end.name, {})
+                side = "to" if end.side in sides else end.side  # two boundary lines
+                sides[side] = region, end, row_number(end, index)
     tables: dict[str, list[Any]] = {table: [] for table in GRID_TABLES}
     origins: dict[str, list[Origin]] = {table: [] for table in GRID_TABLES}
 
     def add(table: str, item: Any, origin: Origin, scale: float, **update: Any) -> None:
-        if table in ("branches", "storage"):
-            update |= {"r_pu": item.r_pu * scale, "x_pu": item.x_pu * scale}
-        if table == "branches":
-            update |= {"b_pu": item.b_pu / scale}
+        item = _rebased(item, scale)
+        if table == "generators" and item.regulated_bus is not None:
+            update["regulated_bus"] = ids[origin.region, item.regulated_bus]
         # The regions' own ids may repeat, so the grid has those that follow from its rows.
         update = {"id": None, "row": len(tables[table]) + 1} | update
         tables[table].append(item.model_copy(update=update))
@@ -97,6 +101,7 @@ def merge_regions(regions: Sequence[Region], name: str) -> Merged:
                 )
     for tie, sides in ends.items():
         (region, near, row), (other, far, _) = sides["from"], sides["to"]
+        far = _rebased(far, region.base_mva / other.base_mva)
         link = _link(near, ids[region.name, near.bus], far, ids[other.name, far.bus])
         table = "branches" if isinstance(link, Branch) else "dc_lines"
         on = near.in_service and link.from_bus in live
@@ -143,9 +148,24 @@ def with_joint_profile(merged: Merged, options: RunOptions) -> Region:
     return merged.grid.model_copy(update={"profile": Profile(periods=tuple(periods), **tables)})
 
 
+def _rebased(item: Any, scale: float) -> Any:
+    """On a power base that is so many times larger."""
+    if scale == 1 or not isinstance(item, AcLink | Storage):
+        return item
+    update: dict[str, Any] = {"r_pu": item.r_pu * scale, "x_pu": item.x_pu * scale}
+    if isinstance(item, AcLink):
+        update["b_pu"] = item.b_pu / scale
+        update |= {end: scaled_end(getattr(item, end), 1 / scale) for end in ("from_end", "to_end")}
+    return item.model_copy(update=update)
+
+
 def _link(near: Tie | DcTie, from_bus: int, far: Tie | DcTie, to_bus: int) -> Branch | DcLine:
-    if not (isinstance(near, DcTie) and isinstance(far, DcTie)):
-        return Branch(from_bus=from_bus, to_bus=to_bus, **shared_fields(near, AcLink))
+    if isinstance(near, Tie) and isinstance(far, Tie):
+        own = shared_fields(near, AcLink) | {"to_end": far.to_end}  # each end speaks for itself
+        fields = whole_line(near, far) if near.node else own
+        return Branch(from_bus=from_bus, to_bus=to_bus, **fields)
+    assert isinstance(near, DcTie)
+    assert isinstance(far, DcTie)
     return DcLine(
         from_bus=from_bus,
         to_bus=to_bus,
@@ -153,5 +173,7 @@ def _link(near: Tie | DcTie, from_bus: int, far: Tie | DcTie, to_bus: int) -> Br
         max_q_from_mvar=near.max_q_mvar,
         min_q_to_mvar=far.min_q_mvar,
         max_q_to_mvar=far.max_q_mvar,
+        set_vm_from_pu=near.set_vm_pu,
+        set_vm_to_pu=far.set_vm_pu,
         **shared_fields(near, DcLink) | {"cost_p": cost_sum(near.cost_p, far.cost_p, near.name)},
     )

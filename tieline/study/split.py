@@ -105,6 +105,7 @@ def _dc_tie(line: DcLine, end: dict[str, Any]) -> DcTie:
         "name": f"dcline-{line.row}",
         "min_q_mvar": getattr(line, f"min_q_{side}_mvar"),
         "max_q_mvar": getattr(line, f"max_q_{side}_mvar"),
+        "set_vm_pu": getattr(line, f"set_vm_{side}_pu"),
         "cost_p": line.cost_p if side == "from" else None,
     }
     return DcTie(**shared_fields(line, DcLink) | end | own)

@@ -9,6 +9,7 @@ from itertools import chain, pairwise
 from typing import Any
 
 from tieline_shared.errors import Fault
+from tieline_shared.grid.link_checks import is_positive, link_findings
 from tieline_shared.grid.names import equipment_id, with_rows
 from tieline_shared.grid.outage_lists import outage_faults
 from tieline_shared.grid.profile_checks import profile_faults
@@ -64,8 +65,9 @@ def region_faults(region: Region) -> list[Fault]:
     live = {bus.id: bus.in_service for bus in region.buses}
     if not any(live.values()):
         faults.append(Fault("no bus is in service", table="buses"))
+    base_kv = {bus.id: bus.base_kv for bus in region.buses}
     for table in TABLES:
-        faults += _table_faults(table, getattr(region, table), live)
+        faults += _table_faults(table, getattr(region, table), live, base_kv)
     faults += _repeats(region, "id", "buses")
     faults += _repeats(region, "name", "ties", "dc_ties")
     faults += profile_faults(region, region.profile) if region.profile else ()
@@ -83,7 +85,9 @@ def name_faults(name: str) -> list[str]:
     return []
 
 
-def _table_faults(table: str, items: Sequence[Any], live: dict[int, bool]) -> Iterator[Fault]:
+def _table_faults(
+    table: str, items: Sequence[Any], live: dict[int, bool], base_kv: dict[int, float | None]
+) -> Iterator[Fault]:
     ranges = [(f"min_{quantity}", f"max_{quantity}") for quantity in _RANGES[table]]
     for index, item in enumerate(items):
         found: list[tuple[str, str]] = []
@@ -94,6 +98,8 @@ def _table_faults(table: str, items: Sequence[Any], live: dict[int, bool]) -> It
                 found.append((field, f"there is no bus {bus}"))
             elif not live[bus]:
                 in_service = False
+        if table == "generators" and (bus := item.regulated_bus) is not None and bus not in live:
+            found.append(("regulated_bus", f"there is no bus {bus}"))
         if table in ("ties", "dc_ties"):
             found += [("name", message) for message in name_faults(item.name)]
         if table == "buses" and abs(item.id) > MAX_BUS_ID:
@@ -104,6 +110,10 @@ def _table_faults(table: str, items: Sequence[Any], live: dict[int, bool]) -> It
                 if low is not None and high is not None and low > high:
                     found.append((min_field, f"the minimum {low:g} is above the maximum {high:g}"))
             found += _VALUE_CHECKS[table](item)
+            if table == "ties" or (
+                table == "branches" and (item.from_end or item.to_end or item.tap_changers)
+            ):
+                found += link_findings(item, base_kv)
         own_id = None if table == "buses" else item.id
         if own_id is not None and (wrong := name_faults(own_id)):
             found += [("id", message) for message in wrong]
@@ -118,7 +128,14 @@ def _too_large(item: Equipment, *fields: str) -> _Findings:
             yield field, f"{value:g} is out of range"
 
 
+def _not_positive(item: Equipment, *fields: str) -> _Findings:
+    for field in fields:
+        if (value := vars(item).get(field)) is not None and not is_positive(value):
+            yield field, f"{value:g} is out of range" if value > 0 else "must be above 0"
+
+
 def _bus(bus: Bus) -> _Findings:
+    yield from _not_positive(bus, "base_kv")
     yield from _too_large(bus, "load_p_mw", "load_q_mvar", "shunt_p_mw", "shunt_q_mvar")
     yield from _too_large(bus, "branch_loss_p_mw")
     if bus.min_vm_pu < 0:
@@ -132,7 +149,8 @@ def _generator(generator: Generator) -> _Findings:
     yield from _cost("cost_q", generator.cost_q)
     if any(limit.p_weight == limit.q_weight == 0 for limit in generator.capability):
         yield "capability", "a capability limit needs a weight on P or on Q"
-    yield from _too_large(generator, "initial_p_mw", "participation")
+    yield from _too_large(generator, "initial_p_mw", "participation", "set_p_mw", "set_q_mvar")
+    yield from _not_positive(generator, "set_vm_pu")
     yield from _negative(generator, "max_ramp_mw_per_hour", "participation", "max_corrective_mw")
 
 
@@ -144,6 +162,7 @@ def _negative(item: Equipment, *fields: str) -> _Findings:
 
 def _storage(unit: Storage) -> _Findings:
     yield from _too_large(unit, "energy_mwh", "r_pu", "x_pu", "loss_p_mw", "loss_q_mvar")
+    yield from _too_large(unit, "set_p_mw", "set_q_mvar")
     yield from _negative(unit, "min_energy_mwh", "max_charge_mw", "max_discharge_mw", "r_pu")
     yield from _cost("cost_p", unit.cost_p)
     if not unit.min_energy_mwh <= unit.energy_mwh <= unit.max_energy_mwh:
@@ -181,7 +200,8 @@ def _ac_link(link: AcLink) -> _Findings:
 
 
 def _dc_link(link: DcLink) -> _Findings:
-    yield from _too_large(link, "loss_mw")
+    yield from _too_large(link, "loss_mw", "set_p_mw")
+    yield from _not_positive(link, "set_vm_from_pu", "set_vm_to_pu", "set_vm_pu")
     if abs(link.loss_per_mw) >= 1:
         yield "loss_per_mw", f"the loss is a fraction below 1, not {link.loss_per_mw:g}"
     yield from _cost("cost_p", link.cost_p)

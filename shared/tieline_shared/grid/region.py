@@ -25,6 +25,8 @@ MAX_MAGNITUDE = 1e15
 """No quantity of a real grid is this large, or this many times smaller than 1 where it divides.
 Limits are exempt, since files write 1e30 or 1e99 for none."""
 MAX_TAP_STEPS = 1000
+FREE_VOLTAGE = {"min_vm_pu": 0.5, "max_vm_pu": None}
+"""The limits of a point that is no busbar. They only rule out the solution with no voltage."""
 
 Side = Literal["from", "to"]
 Points = tuple[tuple[float, float], ...]
@@ -180,16 +182,22 @@ class Storage(Device):
 
 
 class End(Input):
-    """What one end of a line or transformer has of its own."""
+    """What one end of a line or transformer has of its own.
+
+    Of its ratings in kA and in MVA and the link's, the one that is tightest at 1 p.u. applies.
+    """
 
     g_pu: float = 0.0
     """With `b_pu`, a shunt beside half of the charging; at the from end, behind the ratio."""
     b_pu: float = 0.0
     rate_ka: float | None = None
-    """Limits the current. With `rate_mva` too, the one that is tighter at 1 p.u. applies."""
+    """Limits the current."""
     rate_b_ka: float | None = None
     """May take its place after an outage; see `post_rating`."""
     rate_c_ka: float | None = None
+    rate_mva: float | None = None
+    rate_b_mva: float | None = None
+    rate_c_mva: float | None = None
 
 
 class TapChanger(Input):

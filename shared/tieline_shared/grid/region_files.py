@@ -66,7 +66,7 @@ def _spell_out_stray_booleans(content: dict[str, Any]) -> None:
     tables = (content[table] for table in TABLES if isinstance(content.get(table), list))
     for item in (content, *(row for rows in tables for row in rows if isinstance(row, dict))):
         for field, value in item.items():
-            if isinstance(value, bool) and field != "in_service":
+            if isinstance(value, bool) and field not in ("in_service", "slack"):
                 item[field] = _json(value)
     if isinstance(content.get("profile"), dict):
         content["profile"] = _without_booleans(content["profile"], depth=4)

@@ -20,7 +20,7 @@ from tieline.formats.matpower.columns import (
 )
 from tieline_shared.errors import Fault
 from tieline_shared.grid.checks import region_faults
-from tieline_shared.grid.region import FORMAT_VERSION, Region
+from tieline_shared.grid.region import FORMAT_VERSION, MAX_MAGNITUDE, Region
 
 NO_RATING_MVA = 1e10
 """MATPOWER reads a rating from here on, like one of 0, as no limit."""
@@ -154,6 +154,34 @@ class _Reader:
         columns = (self.matrices.column(table, name) for name in OUTAGE_COLUMNS[table])
         return [np.where(values > 0, values, 0).tolist() for values in columns]
 
+    def set_points(self, table: str, name: str) -> list[Any]:
+        """A column that only a power flow needs, so that a faulty cell spoils no case."""
+        values = self.matrices.column(table, name)
+        good = (abs(values) <= MAX_MAGNITUDE) & (
+            values >= 1 / MAX_MAGNITUDE if name[0] == "V" else True
+        )
+        return [
+            value if sound else None for value, sound in zip(values.tolist(), good, strict=True)
+        ]
+
+    def schedules(self) -> list[_Row]:
+        """As in runpf: at a bus the last unit's VG holds, and the first unit is the slack."""
+        column = self.matrices.column
+        kinds = dict(zip(column("bus", "BUS_I").tolist(), column("bus", "BUS_TYPE"), strict=True))
+        buses, on = column("gen", "GEN_BUS").tolist(), column("gen", "GEN_STATUS") > 0
+        powers, reactives, voltages = (self.set_points("gen", n) for n in ("PG", "QG", "VG"))
+        running = np.flatnonzero(on).tolist()
+        last, first = ({buses[at]: at for at in order} for order in (running, running[::-1]))
+        return [
+            {
+                "set_p_mw": powers[at] or 0.0,
+                "set_q_mvar": reactives[at],
+                "set_vm_pu": voltages[last.get(bus, at)] if kinds.get(bus) in (PV, REF) else None,
+                "slack": kinds.get(bus) == REF and first.get(bus) == at,
+            }
+            for at, bus in enumerate(buses)
+        ]
+
     def buses(self) -> Iterator[_Row]:
         names = self.matrices.labels.get("bus_name")
         angles = self.matrices.column("bus", "VA")
@@ -182,7 +210,7 @@ class _Reader:
         count = len(self.matrices.tables["gen"])
         costs = self.cost_rows("gencost", count, 2 * count)
         ramps, outputs = (self.matrices.column("gen", name).tolist() for name in ("RAMP_30", "PG"))
-        shares, reaches = self.after_outages("gen")
+        (shares, reaches), schedules = self.after_outages("gen"), self.schedules()
         curves = dict(self.rows("gen", "PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX"))
         for row, values in self.rows("gen", "GEN_BUS GEN_STATUS PMIN PMAX QMIN QMAX"):
             bus, status, pmin, pmax, qmin, qmax = values
@@ -204,6 +232,7 @@ class _Reader:
                 "initial_p_mw": ramp and _limit(outputs[row - 1]),
                 "participation": min(shares[row - 1], sys.float_info.max) or None,
                 "max_corrective_mw": _limit(reaches[row - 1]) or None,
+                **schedules[row - 1],
             }
 
     def capability(
@@ -256,6 +285,7 @@ class _Reader:
 
     def dc_lines(self) -> Iterator[_Row]:
         costs = self.cost_rows("dclinecost", len(self.matrices.tables["dcline"]))
+        powers, at_from, at_to = (self.set_points("dcline", name) for name in ("PF", "VF", "VT"))
         names = "F_BUS T_BUS BR_STATUS LOSS0 LOSS1 PMIN PMAX QMINF QMAXF QMINT QMAXT"
         for row, (from_bus, to_bus, status, loss, rate, *limits) in self.rows("dcline", names):
             # MATPOWER applies a negative limit at the to end, where that power enters the line.
@@ -274,13 +304,18 @@ class _Reader:
                 "min_q_to_mvar": _limit(limits[4]),
                 "max_q_to_mvar": _limit(limits[5]),
                 "cost_p": self.cost("dclinecost", costs, row, status > 0, low == high),
+                "set_p_mw": powers[row - 1],
+                "set_vm_from_pu": at_from[row - 1],
+                "set_vm_to_pu": at_to[row - 1],
             }
 
     def storage(self) -> Iterator[_Row]:
+        powers, reactives = (self.set_points("storage", name) for name in ("ps", "qs"))
         for row, (status, *values) in self.rows(
             "storage", " ".join(["status", *STORAGE_COLUMNS.values()])
         ):
             fields = dict(zip(STORAGE_COLUMNS, map(_limit, values), strict=True))
+            fields |= {"set_p_mw": powers[row - 1], "set_q_mvar": reactives[row - 1]}
             yield {"row": row, "in_service": status > 0} | fields
 
     def cost_rows(self, table: str, *counts: int) -> list[list[float]]:

@@ -93,6 +93,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
     | _all("gf_pu bf_pu gt_pu bt_pu", 0.0),
     "dcline": _BETWEEN
     | {"p_mw": Kind.NUMBER, "loss_percent": 0.0, "loss_mw": 0.0, "max_p_mw": Kind.LIMIT}
+    | _all("vm_from_pu vm_to_pu", None)
     | _all("min_q_from_mvar max_q_from_mvar min_q_to_mvar max_q_to_mvar", Kind.LIMIT),
     "ext_grid": _AT_BUS | _BOX | {"controllable": False, "vm_pu": Kind.POSITIVE, "va_degree": 0.0},
     "gen": _AT_BUS
@@ -116,7 +117,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
     | _all("p_mw q_mvar", Kind.NUMBER)
     | {"vn_kv": None, "step": 1.0, "step_dependency_table": False, "id_characteristic_table": None},
     "ward": _WARD,
-    "xward": _WARD | _all("r_ohm x_ohm", Kind.NUMBER),
+    "xward": _WARD | _all("r_ohm x_ohm", Kind.NUMBER) | {"vm_pu": None},
     "poly_cost": _ELEMENT
     | _all("cp2_eur_per_mw2 cp1_eur_per_mw cp0_eur", 0.0)
     | _all("cq2_eur_per_mvar2 cq1_eur_per_mvar cq0_eur", 0.0),

@@ -40,6 +40,7 @@ def stores(tables: Tables, wiring: Wiring, costs: Costs) -> Iterator[dict[str, A
             | dict.fromkeys(("charge_efficiency", "discharge_efficiency"), _efficiency(tables, row))
             | bounds("q_mvar", (row.min_q_mvar, row.max_q_mvar))
             | {"cost_p": _on_power_drawn(costs.get((row.id, "p")))}
+            | {"set_p_mw": row.p_mw * row.scaling, "set_q_mvar": row.q_mvar * row.scaling}
         )
 
 

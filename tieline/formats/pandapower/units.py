@@ -33,6 +33,7 @@ def generators(tables: Tables, wiring: Wiring, costs: Costs) -> Iterator[dict[st
             | bounds("p_mw", active)
             | bounds("q_mvar", reactive)
             | {f"cost_{power}": costs.get((row.id, power)) for power in "pq"}
+            | _set_points(row)
         )
     for row in tables.rows("xward"):
         if row.in_service:
@@ -41,7 +42,18 @@ def generators(tables: Tables, wiring: Wiring, costs: Costs) -> Iterator[dict[st
             {"id": f"{row.id}:source", "in_service": row.in_service, "bus": wiring.inner[row.id].id}
             | bounds("p_mw", (0.0, 0.0))
             | bounds("q_mvar", (None, None))
+            | {"kind": "boundary", "set_p_mw": 0.0, "set_vm_pu": row.vm_pu}
         )
+
+
+def _set_points(row: Row) -> dict[str, Any]:
+    """What runpp holds."""
+    if row.table == "ext_grid":
+        return {"set_p_mw": 0.0, "set_vm_pu": row.vm_pu, "slack": True}
+    if row.table == "gen":
+        return {"set_p_mw": row.p_mw * row.scaling, "set_vm_pu": row.vm_pu, "slack": row.slack}
+    scale = -row.scaling if row.table in CONSUMERS else row.scaling
+    return {"set_p_mw": row.p_mw * scale + 0.0, "set_q_mvar": row.q_mvar * scale + 0.0}
 
 
 def fixed_generators(
@@ -55,6 +67,7 @@ def fixed_generators(
             {"id": row.id, "in_service": row.in_service, "bus": wiring.at[row.bus].id}
             | bounds("p_mw", (output.real, output.real))
             | bounds("q_mvar", (output.imag, output.imag))
+            | {"set_p_mw": output.real, "set_q_mvar": output.imag}
         )
 
 
@@ -97,10 +110,13 @@ def dc_lines(tables: Tables, wiring: Wiring, costs: Costs) -> Iterator[dict[str,
             loss = {"loss_mw": row.loss_mw, "loss_per_mw": -share}
         if row.in_service:
             _note_dc_line(tables, row)
+        scheduled = row.p_mw if row.p_mw > 0 else row.p_mw * (1 - share) + row.loss_mw
         yield (
             {"id": row.id, "in_service": row.in_service, "cost_p": costs.get((row.id, "p"))}
             | {"from_bus": wiring.at[row.from_bus].id, "to_bus": wiring.at[row.to_bus].id}
             | loss
+            | {"set_p_mw": scheduled}
+            | {"set_vm_from_pu": row.vm_from_pu, "set_vm_to_pu": row.vm_to_pu}
             | bounds("p_mw", flow)
             | bounds("q_from_mvar", (row.min_q_from_mvar, row.max_q_from_mvar))
             | bounds("q_to_mvar", (row.min_q_to_mvar, row.max_q_to_mvar))

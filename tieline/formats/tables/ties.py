@@ -16,10 +16,8 @@ _CHOICES = {
     "side": ("from", "to"),
     "replaces": ("slack", "reference", "nothing"),
 }
-_FIELDS = ({*Tie.model_fields, *DcTie.model_fields} - {"row", "id", "cost_p"}) | {
-    "base_mva",
-    *_CHOICES,
-}
+_NO_COLUMNS = {"row", "id", "cost_p", "from_end", "to_end", "tap_changers", "part_of", "node"}
+_FIELDS = ({*Tie.model_fields, *DcTie.model_fields} - _NO_COLUMNS) | {"base_mva", *_CHOICES}
 _TITLES = {heading(field): field for field in _FIELDS} | {"tie": "name", "status": "in_service"}
 _TRUTHS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 
