@@ -13,6 +13,7 @@ from tieline_shared.errors.refusals import (
     BusyError,
     ConflictError,
     ForbiddenError,
+    NotFoundError,
     StepOrderError,
     StorageFullError,
 )
@@ -21,6 +22,7 @@ from tieline_shared.options import Share
 from tieline_shared.wire.lifecycle import Finished, Open, RegionInfo
 from tieline_shared.wire.magnitudes import saturated
 from tieline_shared.wire.messages import PROTOCOL_VERSION, Reply, Request
+from tieline_shared.wire.outages import Recall, Recalled
 from tieline_shared.wire.setup import Prepare
 
 
@@ -172,6 +174,17 @@ class RegionAgent:
             raise BusyError(f"The agent is at its limit of {self._max_runs} open runs.")
         del self._runs[silent[0]]
 
+    def _handle(self, run_id: str, session: Session, request: Request) -> Reply:
+        if isinstance(request, Recall) and request.run is not None:
+            found = self.store.outage_result(
+                request.run, request.label, request.period, as_owner=False
+            )
+            return Recalled(result=found)
+        reply = session.handle(request)
+        if isinstance(reply, Finished):
+            self.store.add_result(run_id, reply.result, session.states)
+        return reply
+
     def _advance(self, run_id: str, run: _Run, request: Request) -> None:
         if request.step != run.step + 1:
             raise StepOrderError(
@@ -183,16 +196,14 @@ class RegionAgent:
         began = time.thread_time()
         run.used_at = None
         try:
-            reply = run.session.handle(request)
-            if isinstance(reply, Finished):
-                self.store.add_result(run_id, reply.result)
-                if self.share == "boundary":
-                    reply = Finished(result=reply.result.boundary_only())
+            reply = self._handle(run_id, run.session, request)
+            if isinstance(reply, Finished | Recalled) and self.share == "boundary":
+                reply = type(reply)(result=reply.result.boundary_only())
             reply = saturated(reply)
             run.outcome = reply.model_copy(update={"seconds": time.thread_time() - began})
         except NumericalError as error:
             run.outcome = str(error)
-        except (InputError, StorageFullError):  # the step has changed nothing
+        except (InputError, NotFoundError, StorageFullError):  # the step has changed nothing
             raise
         except Exception:
             run.session = None

@@ -58,6 +58,8 @@ class _WholeGrid:
     def _pass(self, run: RunContext, options: Mapping[str, object], iterations: int) -> Solution:
         start = self._session.point
         model, layout = start.model, start.model.equations.layout
+        if model.outages:  # or thousands of penalties would sit below 0, and earn their price
+            options = {**options, "bound_relax_factor": 0.0}
         solver = Ipopt(layout.jacobian, layout.hessian, {**options, "max_iter": iterations})
         seen = 0
 

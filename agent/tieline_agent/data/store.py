@@ -2,9 +2,12 @@
 
 import hashlib
 import hmac
+import json
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
+
+import numpy as np
 
 from tieline_agent.data.ledger import Ledger
 from tieline_agent.limits import KEEP_RESULTS, KEEP_RUN_IDS, KEEP_VERSIONS
@@ -12,6 +15,7 @@ from tieline_shared.errors import InputError, TielineError
 from tieline_shared.errors.refusals import NotFoundError
 from tieline_shared.grid.region import Region
 from tieline_shared.results import RegionResult
+from tieline_shared.results.outage_states import States, after_outage, find_outage
 from tieline_shared.results.owners import ResultEntry, Source, VersionEntry
 from tieline_shared.storage.database import Database
 
@@ -31,6 +35,12 @@ MIGRATIONS = (
         run_id TEXT NOT NULL, kind TEXT NOT NULL, first_at TEXT NOT NULL, last_at TEXT NOT NULL,
         interior INTEGER NOT NULL, messages INTEGER NOT NULL, bytes INTEGER NOT NULL,
         UNIQUE (run_id, kind))
+    """,
+    """
+    ALTER TABLE results ADD COLUMN state_fields TEXT NOT NULL DEFAULT '{}';
+    CREATE TABLE outage_states (
+        run_id TEXT NOT NULL, label TEXT NOT NULL, period INTEGER NOT NULL, numbers BLOB NOT NULL,
+        UNIQUE (run_id, label, period))
     """,
 )
 
@@ -163,12 +173,46 @@ class AgentStore:
         """Whether the run is known to be over."""
         return bool(self._db.value("SELECT closed FROM runs WHERE id = ?", run_id))
 
-    def add_result(self, run_id: str, result: RegionResult) -> None:
-        """Keep a result, and drop the oldest beyond the limit."""
-        row = (run_id, result.status, result.summary.data_version, _now(), result.model_dump_json())
-        with self._db.transaction(size=len(row[-1])) as db:
-            db.execute("REPLACE INTO results VALUES (?, ?, ?, ?, ?)", row)
+    def add_result(self, run_id: str, result: RegionResult, states: States | None = None) -> None:
+        """Keep a result with its outages' states, and drop the oldest beyond the limit."""
+        text, states = result.model_dump_json(), states or States({}, {})
+        row = (
+            run_id,
+            result.status,
+            result.summary.data_version,
+            _now(),
+            text,
+            json.dumps(states.fields),
+        )
+        size = len(text) + sum(numbers.nbytes for numbers in states.values.values())
+        with self._db.transaction(size=size) as db:
+            db.execute("REPLACE INTO results VALUES (?, ?, ?, ?, ?, ?)", row)
             db.execute(_keep_latest("results"), (self._keep_results,))
+            db.execute(
+                "DELETE FROM outage_states WHERE run_id = ? OR run_id NOT IN "
+                "(SELECT run_id FROM results)",
+                (run_id,),
+            )
+            db.executemany(
+                "INSERT INTO outage_states VALUES (?, ?, ?, ?)",
+                ((run_id, *key, v.astype("<f8").tobytes()) for key, v in states.values.items()),
+            )
+
+    def outage_result(
+        self, run_id: str, label: str, period: int | None = None, *, as_owner: bool = True
+    ) -> RegionResult:
+        """The region after an outage, in one period or in all. Raises `NotFoundError`."""
+        if (result := self.result(run_id)) is None:
+            raise NotFoundError(f"The agent has no result of run {run_id}.")
+        outage = find_outage(result, label, as_owner=as_owner)
+        fields = self._db.value("SELECT state_fields FROM results WHERE run_id = ?", run_id)
+        rows = self._db.rows(
+            "SELECT label, period, numbers FROM outage_states "
+            "WHERE run_id = ? AND label = ? AND period = coalesce(?, period)",
+            *(run_id, outage.shared_as or outage.label, period),
+        )
+        values = {(known, number): np.frombuffer(numbers, "<f8") for known, number, numbers in rows}
+        return after_outage(result, outage, States(json.loads(fields or "{}"), values), period)
 
     def result(self, run_id: str) -> RegionResult | None:
         """A run's detailed result, if it is still kept."""

@@ -33,11 +33,15 @@ class Block:
     storing: Storing
     priced: Priced
     misses: Misses | None
-    """Only in an elastic model."""
+    """Only in an elastic model, and after an outage whose violations have a price."""
+    variables: slice
+    """Its own. A block after an outage also uses some of its base case's."""
+    rows: slice
 
 
 def add_block(builder: Builder, network: Network, settings: Prepare, *, last: bool) -> Block:
     """The variables, constraints and objective of one network."""
+    n, m = builder.n, builder.m
     nodes = add_nodes(builder, network)
     dispatch = add_generators(builder, network, nodes)
     flows = add_branch_flows(builder, network.branches, nodes)
@@ -49,4 +53,5 @@ def add_block(builder: Builder, network: Network, settings: Prepare, *, last: bo
     )
     priced = add_objective(builder, network, settings, nodes, dispatch, dc, ties, storing)
     misses = add_misses(builder, network, nodes, flows, angles) if settings.elastic else None
-    return Block(network, nodes, dispatch, flows, angles, dc, ties, storing, priced, misses)
+    spans = slice(n, builder.n), slice(m, builder.m)
+    return Block(network, nodes, dispatch, flows, angles, dc, ties, storing, priced, misses, *spans)

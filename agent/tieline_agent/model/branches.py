@@ -32,14 +32,21 @@ class Flows:
         return flows
 
 
-def add_branch_flows(builder: Builder, branches: Branches, nodes: Nodes) -> Flows:
-    """Flows enter the balances, and (p² + q²)/rate² ≤ 1 at each real end."""
+def add_branch_flows(
+    builder: Builder, branches: Branches, nodes: Nodes, *, whole_ties: bool = False
+) -> Flows:
+    """Flows enter the balances, and (p² + q²)/rate² ≤ 1 at each real end.
+
+    With `whole_ties`, the from side of a tie holds the limits of both its ends.
+    """
     f, t, rated = branches.from_node, branches.to_node, np.isfinite(branches.rate)
     from_limits = builder.limit(np.flatnonzero(rated & branches.has_from), -np.inf, 1)
-    to_limits = builder.limit(np.flatnonzero(rated & branches.has_to), -np.inf, 1)
+    holds_to = branches.has_from if whole_ties else branches.has_to
+    to_limits = builder.limit(np.flatnonzero(rated & holds_to), -np.inf, 1)
     loadings = np.full((2, len(f)), NOWHERE)
     for row, limits in zip(loadings, (from_limits, to_limits), strict=True):
         row[limits.elements] = limits.rows
+    far_rows, loadings[1] = loadings[1].copy(), np.where(branches.has_to, loadings[1], NOWHERE)
     voltages = np.array([nodes.va[f], nodes.va[t], nodes.vm[f], nodes.vm[t]])
     balances = [nodes.p_balance[f], nodes.q_balance[f], nodes.p_balance[t], nodes.q_balance[t]]
     rows, parameters = np.r_[balances, loadings], branches.parameters
@@ -56,13 +63,18 @@ def add_branch_flows(builder: Builder, branches: Branches, nodes: Nodes) -> Flow
         parameters[:, stiff],
         np.r_[rows[:, stiff], coupler_rows],
     )
+    far = far_rows != loadings[1]
+    at = far & usual
+    builder.terms(formulas.far_end, voltages[:, at], parameters[:, at], [far_rows[at]])
+    at, variables = far & stiff, np.r_[voltages[2:3, stiff], series_powers][:, far[stiff]]
+    builder.terms(formulas.far_end_of_coupler, variables, parameters[:, at], [far_rows[at]])
     return Flows(voltages, from_limits, to_limits, series_powers, coupler_rows)
 
 
 def add_angle_limits(builder: Builder, branches: Branches, flows: Flows) -> Limits:
     """min ≤ θ_from − θ_to ≤ max; for a tie, held by the from side."""
     low, high = branches.angle_range
-    has_angle = branches.has_from & (branches.from_node != branches.to_node)
+    has_angle = branches.closed & branches.has_from & (branches.from_node != branches.to_node)
     at = np.flatnonzero(has_angle & (np.isfinite(low) | np.isfinite(high)))
     limits, cut = builder.limit(at, low[at], high[at]), branches.is_tie[at]
     builder.linear(limits.rows[~cut], flows.voltages[0, at[~cut]], 1.0)

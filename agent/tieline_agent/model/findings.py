@@ -1,15 +1,16 @@
 """What operators look for first in a region's result: the limits that bind, and those missed."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from tieline_agent.model.outages import OutageBlock
 from tieline_agent.model.readings import Readings
 from tieline_shared.grid.names import element_name, equipment_id, with_rows
 from tieline_shared.grid.region import TABLES, DcTie, Region, Tie
-from tieline_shared.linalg.arrays import Ints
-from tieline_shared.results import BindingLimit, RegionResult, Violation
+from tieline_shared.linalg.arrays import Floats, Ints
+from tieline_shared.results import BindingLimit, Violation
 from tieline_shared.wire.setup import PRICE_SCALE
 
 NEGLIGIBLE_MULTIPLIER = 1e-5 * PRICE_SCALE
@@ -32,7 +33,7 @@ class Places:
             id(i): row for table in TABLES for i, row in with_rows(getattr(region, table))
         }
 
-    def of(self, item: Any, period: int | None) -> dict[str, Any]:
+    def of(self, item: Any, period: int | None, outage: str | None = None) -> dict[str, Any]:
         row = self._rows[id(item)]
         return {
             "region": self._region,
@@ -40,21 +41,22 @@ class Places:
             "id": equipment_id(item, row),
             "tie": item.name if isinstance(item, Tie | DcTie) else None,
             "period": period,
+            "outage": outage,
         }
 
 
-def _multipliers(region: Region, result: RegionResult) -> Iterator[tuple[Any, str, float, float]]:
-    """Item, quantity, and the multipliers of its lower and upper limit."""
-    for bus, b in zip(region.buses, result.buses, strict=True):
-        yield bus, "vm", b.mu_vm_min, b.mu_vm_max
-    for branch, f in zip(region.branches, result.branches, strict=True):
-        yield branch, "s", 0.0, f.mu_s_from + f.mu_s_to
-        yield branch, "angle", f.mu_angle_min, f.mu_angle_max
-    for line, d in zip(region.dc_lines, result.dc_lines, strict=True):
-        yield line, "p", d.mu_p_min, d.mu_p_max
-    for tie, end in zip(region.tie_ends, result.tie_ends, strict=True):
-        yield tie, "s", 0.0, end.mu_s
-        yield tie, "angle" if isinstance(tie, Tie) else "p", end.mu_min, end.mu_max
+def _columns(readings: Readings) -> Iterator[tuple[Sequence[Any], str, Floats, Floats]]:
+    """Items, a quantity, and the multipliers of its lower and upper limits."""
+    network, nodes, ac, dc = (
+        readings.block.network,
+        readings.nodes,
+        readings.branches,
+        readings.dc_links,
+    )
+    yield network.buses.items, "vm", nodes["mu_vm_min"], nodes["mu_vm_max"]
+    yield network.branches.items, "s", 0 * ac["mu_s_to"], ac["mu_s_from"] + ac["mu_s_to"]
+    yield network.branches.items, "angle", ac["mu_angle_min"], ac["mu_angle_max"]
+    yield network.dc_links.items, "p", dc["mu_p_min"], dc["mu_p_max"]
 
 
 def _bounded(readings: Readings) -> Iterator[tuple[Sequence[Any], str, Ints, float, float]]:
@@ -66,7 +68,7 @@ def _bounded(readings: Readings) -> Iterator[tuple[Sequence[Any], str, Ints, flo
     yield generators, "q", block.dispatch.q, *power
     for quantity, limits in (
         ("capability", block.dispatch.capability),
-        ("ramp", readings.links.ramps),
+        ("ramp", block.moves if isinstance(block, OutageBlock) else readings.links.ramps),
     ):
         yield [generators[at] for at in limits.elements], quantity, limits.slacks, *power
     for quantity in ("q", "charge", "discharge"):
@@ -74,7 +76,12 @@ def _bounded(readings: Readings) -> Iterator[tuple[Sequence[Any], str, Ints, flo
     yield stores, "energy", storing.energy, network.mwh_per_unit, units.per_stored_mwh
 
 
-def binding_limits(readings: Readings, result: RegionResult, place: Place) -> list[BindingLimit]:
+def _as_given(limit: float) -> float:
+    """As it was before the way to p.u. and back."""
+    return float(f"{limit:.12g}")
+
+
+def binding_limits(readings: Readings, place: Place) -> list[BindingLimit]:
     """The limits whose multipliers are more than noise."""
     point, network, per_mwh = readings.point, readings.block.network, readings.units.per_mwh
     found = []
@@ -84,21 +91,24 @@ def binding_limits(readings: Readings, result: RegionResult, place: Place) -> li
             held = {"quantity": quantity, "side": side, "limit": limit, "unit": _UNITS[quantity]}
             found.append(BindingLimit(**place(item), **held, multiplier=mu))
 
-    for item, quantity, low, high in _multipliers(network.region, result):
-        if low or high:
-            side = "min" if low else "max"
-            field = "rate_mva" if quantity == "s" else f"{side}_{_FIELDS[quantity]}"
-            add(item, quantity, side, getattr(item, field), low or high)
+    for items, quantity, lows, highs in _columns(readings):
+        for at in np.flatnonzero((lows + highs)[: len(items)]).tolist():
+            side = "min" if lows[at] else "max"
+            if quantity == "s":
+                limit = _as_given(network.branches.rate[at] * network.base_mva)
+            else:
+                limit = getattr(items[at], f"{side}_{_FIELDS[quantity]}")
+            add(items[at], quantity, side, limit, lows[at] or highs[at])
     for items, quantity, variables, unit, worth in _bounded(readings):
-        multipliers = point.bound_multipliers[variables] * worth
+        multipliers = readings.held(variables) * worth
         for at in np.flatnonzero(multipliers).tolist():
             upper = multipliers[at] > 0
             bound = (point.model.upper if upper else point.model.lower)[variables[at]] * unit
             if upper or quantity not in ("charge", "discharge"):  # to stand idle is no limit
-                limit = float(f"{bound:.12g}")  # as it was before the way to p.u. and back
+                limit = _as_given(bound)
                 add(items[at], quantity, "max" if upper else "min", limit, abs(multipliers[at]))
     thermal, stores = readings.block.storing.thermal, network.stores
-    for at, mu in zip(thermal.elements, point.bound_multipliers[thermal.slacks], strict=True):
+    for at, mu in zip(thermal.elements, readings.held(thermal.slacks), strict=True):
         add(
             stores.items[at],
             "s",
@@ -109,28 +119,50 @@ def binding_limits(readings: Readings, result: RegionResult, place: Place) -> li
     return found
 
 
-def violations(readings: Readings, place: Place) -> list[Violation]:
-    """What the point of an elastic model misses."""
-    x, block, network = readings.point.x, readings.block, readings.block.network
-    if block.misses is None:
-        return []
-    found = []
+class Excess(NamedTuple):
+    """By how much some items miss one kind of limit, in p.u. or radians."""
 
-    def add(items: Any, kind: Any, amounts: Any, scale: Any, unit: str) -> None:
-        for at in np.flatnonzero(amounts > NEGLIGIBLE_VIOLATION):
-            amount = amounts[at] * np.broadcast_to(scale, len(amounts))[at]
-            found.append(Violation(**place(items[at]), kind=kind, amount=amount, unit=unit))
+    items: Sequence[Any]
+    kind: Any
+    amounts: Floats
+    scale: float
+    unit: str
+
+
+def missed(readings: Readings) -> Iterator[Excess]:
+    """What the point of a model with misses does miss."""
+    block, network, base = readings.block, readings.block.network, readings.block.network.base_mva
+    if block.misses is None:
+        return
+
+    def amounts(variables: Ints) -> Floats:
+        """Without the barrier's traces."""
+        return np.where(readings.held(variables), 0.0, readings.point.x[variables])
 
     for kind, variables in (("shortage", block.misses.shortage), ("surplus", block.misses.surplus)):
-        for unit, amounts in zip(("MW", "MVAr"), x[variables].reshape(2, -1), strict=True):
-            add(network.buses.items, kind, amounts, network.base_mva, unit)
-    links, excess = network.branches.items, readings.branches["loading_percent"] / 100 - 1
-    add(links, "overload", excess, network.branches.rate * network.base_mva, "MVA")
+        for unit, part in zip(
+            ("MW", "MVAr"), np.split(readings.point.x[variables], 2), strict=True
+        ):
+            yield Excess(network.buses.items, kind, part, base, unit)
+    links, share = network.branches.items, readings.branches["loading_percent"] / 100 - 1
+    yield Excess(
+        links, "overload", np.where(share > 0, network.branches.rate, 0) * share, base, "MVA"
+    )
     limited = [links[at] for at in block.angles.elements]
-    add(limited, "angle", x[block.misses.angle].max(axis=0, initial=0.0), np.degrees(1), "degree")
-    ramping = [network.generators.items[at] for at in readings.links.ramps.elements]
-    missed = np.where(readings.point.bound_multipliers, 0.0, x)  # without the barrier's traces
-    add(ramping, "ramp", missed[readings.links.ramp_misses].max(axis=0), network.base_mva, "MW")
-    lacking = missed[readings.links.energy_misses]
-    add(network.stores.items, "energy", lacking, network.mwh_per_unit, "MWh")
-    return found
+    angles = readings.point.x[block.misses.angle].max(axis=0, initial=0.0)
+    yield Excess(limited, "angle", angles, np.degrees(1), "degree")
+    if not isinstance(block, OutageBlock):
+        ramping = [network.generators.items[at] for at in readings.links.ramps.elements]
+        yield Excess(ramping, "ramp", amounts(readings.links.ramp_misses).max(axis=0), base, "MW")
+        lacking = amounts(readings.links.energy_misses)
+        yield Excess(network.stores.items, "energy", lacking, network.mwh_per_unit, "MWh")
+
+
+def violations(excesses: Iterable[Excess], place: Place) -> list[tuple[float, Violation]]:
+    """Those that are more than noise, each with its size in the model's units."""
+    return [
+        (size, Violation(**place(e.items[at]), kind=e.kind, amount=size * e.scale, unit=e.unit))
+        for e in excesses
+        for at in np.flatnonzero(e.amounts > NEGLIGIBLE_VIOLATION).tolist()
+        for size in [e.amounts.item(at)]
+    ]

@@ -81,6 +81,29 @@ def coupler(x: Values, p: Values) -> Values:
     ]
 
 
+def far_end(x: Values, p: Values) -> Values:
+    """The square of the loading at a tie's to end, from its from half as `branch` takes it."""
+    _, per_tap, g, b, charging, _, per_rate_squared = p
+    p_from, q_from, *_ = branch(x, p)
+    u, squared = x[2] * per_tap, g**2 + b**2
+    series = p_from, q_from + charging * u**2
+    return [_arriving(u, *series, 2 * g / squared, -2 * b / squared, charging) * per_rate_squared]
+
+
+def far_end_of_coupler(x: Values, p: Values) -> Values:
+    """The same from the from end's voltage and the series power."""
+    _, per_tap, r, reactance, charging, _, per_rate_squared = p
+    return [_arriving(x[0] * per_tap, *x[1:], 2 * r, 2 * reactance, charging) * per_rate_squared]
+
+
+def _arriving(*values: Any) -> Any:
+    """|S|² beyond r + jx and the charging there, where p + jq enters at the voltage u."""
+    u, p, q, r, x, charging = values
+    current_squared = (p**2 + q**2) / u**2
+    far_squared = u**2 - 2 * (r * p + x * q) + (r**2 + x**2) * current_squared
+    return (p - r * current_squared) ** 2 + (q - x * current_squared + charging * far_squared) ** 2
+
+
 def converter(x: Values, p: Values) -> Values:
     """What a storage unit's impedance r + jx takes, and the square of its loading."""
     (power, reactive, v), (r, reactance, per_rate_squared) = x, p

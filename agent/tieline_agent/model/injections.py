@@ -19,19 +19,23 @@ class Dispatch:
     capability: Limits
 
 
-def add_generators(builder: Builder, network: Network, nodes: Nodes) -> Dispatch:
+def add_generators(
+    builder: Builder, network: Network, nodes: Nodes, given_p: Ints | None = None
+) -> Dispatch:
     """Boxes on P and Q, Q = q_per_p·P for dispatchable loads, and capability curves."""
     generators = network.generators
-    p, q = builder.variables(*generators.p_range), builder.variables(*generators.q_range)
+    p, q = builder.variables(*generators.p_range, given_p), builder.variables(*generators.q_range)
     builder.linear(nodes.p_balance[generators.node], p, -1.0)
     builder.linear(nodes.q_balance[generators.node], q, -1.0)
 
-    tied = np.flatnonzero(~np.isnan(generators.q_per_p))
+    tied = np.flatnonzero(~np.isnan(generators.q_per_p) & generators.running)
     rows = builder.equations(np.zeros(len(tied)))
     builder.linear(rows, q[tied], -1.0)
     builder.linear(rows, p[tied], generators.q_per_p[tied])
 
-    owner, p_weight, q_weight, most = generators.capability
+    owner, p_weight, q_weight, most = generators.capability[
+        :, generators.running[generators.capability[0].astype(int)]
+    ]
     curve = builder.limit(owner.astype(int), -np.inf, most)
     builder.linear(curve.rows, p[curve.elements], p_weight)
     builder.linear(curve.rows, q[curve.elements], q_weight)
@@ -47,12 +51,14 @@ class DcFlows:
     q_to: Ints
 
 
-def add_dc_links(builder: Builder, links: DcLinks, nodes: Nodes) -> DcFlows:
+def add_dc_links(
+    builder: Builder, links: DcLinks, nodes: Nodes, given_p: Ints | None = None
+) -> DcFlows:
     """The from end takes P, and the to end gets efficiency·P − loss."""
     sends, receives = links.from_node != ELSEWHERE, links.to_node != ELSEWHERE
     low, high = links.p_range
     bounded = sends | (low == high)  # a tie's limits are held once, by its from side
-    p = builder.variables(np.where(bounded, low, -np.inf), np.where(bounded, high, np.inf))
+    p = builder.variables(np.where(bounded, low, -np.inf), np.where(bounded, high, np.inf), given_p)
     q_from, q_to = builder.variables(*links.q_from_range), builder.variables(*links.q_to_range)
     f, t = links.from_node[sends], links.to_node[receives]
     builder.linear(nodes.p_balance[f], p[sends], 1.0)

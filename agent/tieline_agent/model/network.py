@@ -13,6 +13,7 @@ import numpy as np
 from tieline_shared.grid.names import E, with_rows
 from tieline_shared.grid.region import Branch, DcLine, DcTie, Region, Tie
 from tieline_shared.linalg.arrays import Floats
+from tieline_shared.options.outages import PostRating
 
 COUPLER_ADMITTANCE = 1e6
 """In p.u. A stronger branch is modelled by its impedance."""
@@ -80,6 +81,10 @@ class Generators:
         """NaN where the power factor is free."""
         self.ramp = _column(items, "max_ramp_mw_per_hour", np.inf) / base_mva
         self.initial_p = _column(items, "initial_p_mw") / base_mva
+        self.participation = _column(items, "participation", 0.0)
+        self.reach = _column(items, "max_corrective_mw", np.inf) / base_mva
+        self.running = np.ones(len(items), bool)
+        """False for those that an outage has taken."""
         sides = [
             (index, side.p_weight, side.q_weight, side.max_mva / base_mva)
             for index, item in enumerate(items)
@@ -137,15 +142,24 @@ class Branches:
         self.shift = np.radians(_column(items, "shift_degree")) * self.has_from
         self.rate = _column(items, "rate_mva", np.inf) / base_mva
         self.angle_range = _range(items, "angle_degree", np.degrees(1.0))
+        self.closed = np.ones(len(items), bool)
+        """False for those that an outage has taken. They keep their places, and carry nothing."""
+        self._base_mva = base_mva
+
+    def rating(self, which: PostRating) -> Floats:
+        """The limits that apply after an outage."""
+        if which == "a":
+            return self.rate
+        other = _column(self.items, f"rate_{which}_mva") / self._base_mva
+        return np.where(np.isnan(other), self.rate, other)
 
     @property
     def parameters(self) -> Floats:
         """As `formulas.branch` takes them, or for a coupler `formulas.coupler`."""
         charging = [self.charging * self.has_from, self.charging * self.has_to]
         series = np.where(self.is_coupler, 1 / self.admittance, self.admittance)
-        return np.array(
-            [self.shift, 1 / self.tap, series.real, series.imag, *charging, self.rate**-2]
-        )
+        admittances = np.array([series.real, series.imag, *charging]) * self.closed
+        return np.array([self.shift, 1 / self.tap, *admittances, self.rate**-2])
 
 
 class DcLinks:
@@ -189,6 +203,11 @@ class Network:
         self.dc_links = DcLinks(region, node, base_mva)
         self.bus_count = len(node)
         self.node_count = len(node) + len(self.branches.ties)
+
+    @property
+    def loose_midpoints(self) -> Any:
+        """Those of the ties that an outage has taken."""
+        return self.branches.midpoints[~self.branches.closed[self.branches.is_tie]]
 
     @property
     def mwh_per_unit(self) -> float:

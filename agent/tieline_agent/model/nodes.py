@@ -23,7 +23,7 @@ class Nodes:
     q_balance: Ints
 
 
-def add_nodes(builder: Builder, network: Network) -> Nodes:
+def add_nodes(builder: Builder, network: Network, given_vm: Ints | None = None) -> Nodes:
     """References are fixed at their angle, and magnitudes lie within their limits.
 
     load + shunt + flows out − injections = 0 at each node, so multipliers are prices.
@@ -37,9 +37,15 @@ def add_nodes(builder: Builder, network: Network) -> Nodes:
     vm = builder.variables(
         np.r_[buses.vm_range[0], midpoints + MIN_MIDPOINT_VM],
         np.r_[buses.vm_range[1], midpoints + np.inf],
+        given_vm,
     )
     p_balance = builder.equations(np.r_[buses.load_p, midpoints])
     q_balance = builder.equations(np.r_[buses.load_q, midpoints])
+    # The midpoint of a tie that has failed hangs from a source of its own, to keep it regular.
+    loose = network.loose_midpoints
+    builder.linear(p_balance[loose], va[loose], 1.0)
+    builder.linear(q_balance[loose], vm[loose], 1.0)
+    builder.constants(q_balance[loose], -np.ones(len(loose)))
     at = np.flatnonzero((buses.shunt_g != 0) | (buses.shunt_b != 0))
     shunts = [buses.shunt_g[at], buses.shunt_b[at]]
     builder.terms(formulas.shunt, [vm[at]], shunts, [p_balance[at], q_balance[at]])

@@ -91,7 +91,7 @@ class Point:
         unexplained = np.abs(self.gradient) * np.minimum(self.room, NEAR_BOUND)
         unexplained[model.boundary] = 0.0
         outside = np.maximum(np.maximum(model.lower - self.x, self.x - model.upper), 0.0)
-        prices = self.multipliers[model.p_balance]
+        prices, nodes = self.multipliers[model.p_balance], model.first.network.node_count
         gap = unexplained[self.room < NEAR_BOUND].sum() + abs(self.multipliers @ h)
         gap += np.abs(self.gradient) @ np.where(outside > ON_BOUND, outside, 0.0)
         if not np.isfinite(f + gap + self.gradient.sum()):
@@ -102,7 +102,7 @@ class Point:
             violation=float(np.abs(h).sum() + outside.sum()),
             dual=largest(unexplained) / NEAR_BOUND,
             gap=float(gap),
-            price=float(np.abs(prices).sum() / max(len(prices), 1)),
+            price=float(np.abs(prices).sum() / max(nodes * len(model.blocks), 1)),
             boundary=self.x[model.boundary],
             boundary_gradient=self.gradient[model.boundary],
         )

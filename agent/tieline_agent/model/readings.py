@@ -1,5 +1,7 @@
 """A block's quantities at a point, in the units of a result. Units change back here, once."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tieline_agent.model.block import Block
@@ -41,13 +43,21 @@ def _min_max(name: str, multipliers: Floats) -> Columns:
 class Readings:
     """The columns of each table."""
 
-    def __init__(self, point: Point, block: Block, links: Links) -> None:
-        self.point, self.block, self.links = point, block, links
+    def __init__(
+        self, point: Point, block: Block, links: Links, outages: Sequence[Block] = ()
+    ) -> None:
+        """A load is there after every outage too, so the prices of `outages` add to the block's."""
+        self.point, self.block, self.links, self._priced = point, block, links, (block, *outages)
         self.units = Units(block.network, point.model.settings)
         self._base = block.network.base_mva
         self.nodes, self.generators = self._nodes(), self._generators()
         self.branches, self.dc_links = self._branches(), self._dc_links()
         self.storage = self._storage()
+
+    def held(self, variables: Ints) -> Floats:
+        """The multipliers of their bounds. Those of a base case are not an outage's."""
+        own = variables >= self.block.variables.start
+        return np.where(own, self.point.bound_multipliers[variables], 0.0)
 
     @property
     def losses_mw(self) -> float:
@@ -62,20 +72,22 @@ class Readings:
         return {
             "vm_pu": point.x[nodes.vm],
             "va_degree": np.degrees(point.x[nodes.va]),
-            "lam_p": point.multipliers[nodes.p_balance] * units.per_mwh,
-            "lam_q": point.multipliers[nodes.q_balance] * units.per_mwh,
-            **_min_max("vm", point.bound_multipliers[nodes.vm] * units.per_pu),
+            "lam_p": point.multipliers[[b.nodes.p_balance for b in self._priced]].sum(axis=0)
+            * units.per_mwh,
+            "lam_q": point.multipliers[[b.nodes.q_balance for b in self._priced]].sum(axis=0)
+            * units.per_mwh,
+            **_min_max("vm", self.held(nodes.vm) * units.per_pu),
         }
 
     def _generators(self) -> Columns:
         point, dispatch = self.point, self.block.dispatch
         ramps, on_ramps = self.links.ramps, np.zeros(len(dispatch.p))
-        on_ramps[ramps.elements] = point.bound_multipliers[ramps.slacks] * self.units.per_mwh
+        on_ramps[ramps.elements] = self.held(ramps.slacks) * self.units.per_mwh
         return {
             "p_mw": point.x[dispatch.p] * self._base,
             "q_mvar": point.x[dispatch.q] * self._base,
-            **_min_max("p", point.bound_multipliers[dispatch.p] * self.units.per_mwh),
-            **_min_max("q", point.bound_multipliers[dispatch.q] * self.units.per_mwh),
+            **_min_max("p", self.held(dispatch.p) * self.units.per_mwh),
+            **_min_max("q", self.held(dispatch.q) * self.units.per_mwh),
             **({"mu_ramp": on_ramps} if point.model.settings.periods else {}),
         }
 
@@ -99,7 +111,7 @@ class Readings:
 
         def multipliers(limits: Limits, unit: float | Floats) -> Floats:
             column = np.zeros(len(branches.items))
-            column[limits.elements] = self.point.bound_multipliers[limits.slacks] * unit
+            column[limits.elements] = self.held(limits.slacks) * unit
             return column
 
         names = ("p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar")
@@ -122,5 +134,5 @@ class Readings:
             "p_to_mw": (links.loss - links.efficiency * p) * self._base,
             "q_to_mvar": -point.x[dc.q_to] * self._base,
             "loading_percent": 100 * np.abs(p) / np.where(limit > 0, limit, np.inf),
-            **_min_max("p", point.bound_multipliers[dc.p] * self.units.per_mwh),
+            **_min_max("p", self.held(dc.p) * self.units.per_mwh),
         }

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tieline_agent.model.findings import Places, binding_limits, violations
+from tieline_agent.model.findings import Places, binding_limits, missed, violations
 from tieline_agent.model.horizon import periods_of
 from tieline_agent.model.network import Network, numbered
 from tieline_agent.model.point import Point
@@ -16,7 +16,7 @@ from tieline_shared.grid.notes import equipment_notes
 from tieline_shared.grid.region import GRID_TABLES, DcTie, Equipment, Tie, cost_at
 from tieline_shared.options.periods import Period
 from tieline_shared.results import PeriodResult, RegionResult, RegionSummary, Status, TieEnd
-from tieline_shared.results.totals import mean_over, total_of
+from tieline_shared.results.totals import grouped, mean_over, total_of
 from tieline_shared.wire.lifecycle import RegionInfo
 
 Record = dict[str, float]
@@ -131,9 +131,9 @@ def _block_result(
     )
     place = partial(places.of, period=period)
     if status in ("optimal", "infeasible"):
-        result.binding_limits = binding_limits(readings, result, place)
+        result.binding_limits = binding_limits(readings, place)
     if status == "infeasible":
-        result.violations = violations(readings, place)
+        result.violations = [found for _, found in violations(missed(readings), place)]
     return result
 
 
@@ -165,9 +165,14 @@ def region_result(point: Point, info: RegionInfo, status: Status) -> RegionResul
         x[shown] = inside[shown]
     point, places = Point(model, x, point.multipliers), Places(region)
     _, periods = periods_of(region, model.settings)
+    outages = grouped(model.outages.values(), lambda outage: id(outage.base))
     parts = [
         _block_result(
-            Readings(point, block, links), info, status, key.period if periods else None, places
+            Readings(point, block, links, outages[id(block)]),
+            info,
+            status,
+            key.period if periods else None,
+            places,
         )
         for (key, block), links in zip(model.blocks.items(), model.links, strict=True)
     ]

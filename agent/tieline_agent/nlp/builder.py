@@ -22,6 +22,9 @@ class Limits:
     slacks: Ints
 
 
+NEW = -1
+
+
 def _product(x: Sequence[Any], p: Sequence[Any]) -> Sequence[Any]:
     return [p[0] * x[0]]
 
@@ -39,11 +42,18 @@ class Builder:
         self._terms: list[Terms] = []
         self._linear: list[tuple[Ints, Ints, Floats]] = []
 
-    def variables(self, lower: ArrayLike, upper: ArrayLike) -> Ints:
-        """New variables with these bounds, at least one of which is an array."""
-        self._bounds.append(np.array(np.broadcast_arrays(lower, upper), float))
+    def variables(self, lower: ArrayLike, upper: ArrayLike, given: Ints | None = None) -> Ints:
+        """New variables with these bounds, at least one of which is an array.
+
+        Where `given` is not `NEW`, it names a variable that serves instead, with its own bounds.
+        """
+        bounds = np.empty((2, np.broadcast(lower, upper).size))
+        bounds[0], bounds[1] = lower, upper
+        self._bounds.append(bounds if given is None else bounds[:, given == NEW])
         first, self.n = self.n, self.n + self._bounds[-1].shape[1]
-        return np.arange(first, self.n)
+        if given is None:
+            return np.arange(first, self.n)
+        return np.where(given == NEW, first - 1 + np.cumsum(given == NEW), given)
 
     @property
     def bounds(self) -> Floats:
@@ -74,8 +84,8 @@ class Builder:
 
     def linear(self, rows: ArrayLike, variables: Ints, coefficients: ArrayLike) -> None:
         """Add coefficient·variable to each row."""
-        row, variable, coefficient = np.broadcast_arrays(rows, variables, coefficients)
-        self._linear.append((row, variable, coefficient))
+        if (count := len(variables)) or not self._linear:
+            self._linear.append((np.full(count, rows), variables, np.full(count, coefficients)))
 
     def terms(
         self,
@@ -85,9 +95,13 @@ class Builder:
         rows: Sequence[ArrayLike] | Ints,
     ) -> None:
         """Add a formula's outputs to rows, for each element."""
-        count = len(variables[0])
-        table = np.array([np.broadcast_to(row, count) for row in rows], np.int64)
-        self._terms.append(Terms(formula, np.array(variables), np.array(parameters, float), table))
+        if count := len(variables[0]):
+            table = np.empty((len(rows), count), np.int64)
+            for place, row in enumerate(rows):
+                table[place] = row
+            self._terms.append(
+                Terms(formula, np.array(variables), np.array(parameters, float), table)
+            )
 
     def finish(self) -> Equations:
         """The equations, ready to evaluate."""

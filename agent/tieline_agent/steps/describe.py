@@ -32,6 +32,7 @@ def describe(region: Region, *, share: Share, data_version: int, fingerprint: st
         marginal_cost=_marginal_cost(region),
         periods=list(region.profile.periods) if region.profile else [],
         has_storage=any(unit.in_service for unit in region.storage),
+        has_outages=bool(region.outages),
     )
 
 

@@ -13,14 +13,19 @@ from tieline_agent.steps.aladin.local_nlp import LocalSolver, proximal_weights
 from tieline_agent.steps.aladin.sensitivities import Derivatives
 from tieline_agent.steps.condensed.barrier import Barrier
 from tieline_agent.steps.directions import Directions
+from tieline_agent.steps.outages.listing import Listing
+from tieline_agent.steps.outages.screen import Screen
 from tieline_agent.steps.paper import replies
 from tieline_agent.steps.start.cold import ColdProposal
+from tieline_agent.steps.start.outages import carried_over, same_base
 from tieline_agent.steps.start.proposal import Proposal
 from tieline_agent.steps.start.warm import warm_proposal
 from tieline_shared.errors import InputError, NumericalError
+from tieline_shared.grid.outage_limits import check_outage_count
 from tieline_shared.grid.region import Region
 from tieline_shared.linalg.arrays import Floats
 from tieline_shared.results import RegionResult
+from tieline_shared.results.outage_states import States, after_outage, find_outage
 from tieline_shared.wire.condensed import (
     BarrierBegun,
     BeginBarrier,
@@ -31,6 +36,18 @@ from tieline_shared.wire.condensed import (
 )
 from tieline_shared.wire.lifecycle import Finish, Finished, RegionInfo
 from tieline_shared.wire.messages import Reply, Request
+from tieline_shared.wire.outages import (
+    BeginFlows,
+    JudgeFlows,
+    ListOutages,
+    OutageList,
+    Planned,
+    PlanOutages,
+    Recall,
+    Recalled,
+    RecallTies,
+    StepFlows,
+)
 from tieline_shared.wire.paper import (
     ActiveSensitivities,
     BoundaryStep,
@@ -73,11 +90,20 @@ class Session:
         self._local: LocalSolver | None = None
         self._barrier: Barrier | None = None
         self._derivatives: Derivatives | None = None
+        self._listing: Listing | None = None
+        self._screen: Screen | None = None
+        self._result: RegionResult | None = None
+        self.states = States({}, {})
+        """After the outages of the result."""
 
     @property
     def point(self) -> Point:
         """The current point."""
         return _after(self._point, Start)
+
+    @property
+    def _outages(self) -> Screen:
+        return _after(self._screen, PlanOutages)
 
     @property
     def _agreed_derivatives(self) -> Derivatives:
@@ -91,6 +117,8 @@ class Session:
     def handle(self, request: Request) -> Reply:
         """Take any step but `Open`."""
         handlers: dict[type[Request], Callable[[Any], Reply]] = {
+            ListOutages: self._list_outages,
+            PlanOutages: self._plan_outages,
             Prepare: self._prepare,
             Start: self._start,
             FixDirections: self._fix_directions,
@@ -105,7 +133,12 @@ class Session:
             TryPoint: self._try_point,
             TryPrices: self._try_prices,
             BoundaryStep: self._boundary_step,
+            BeginFlows: lambda request: self._outages.begin_flows(self.point, request),
+            StepFlows: lambda request: self._outages.step_flows(request),
+            JudgeFlows: lambda request: self._outages.judge_flows(request),
             Finish: self._finish,
+            RecallTies: lambda request: self._outages.tie_flows(request),
+            Recall: self._recall,
         }
         try:
             with np.errstate(all="ignore"):
@@ -115,21 +148,43 @@ class Session:
                 f"region {self.region.name} met numbers beyond the floating-point range"
             ) from error
 
+    def _list_outages(self, request: ListOutages) -> OutageList:
+        private = self._info.share == "boundary"
+        self._listing = Listing(self.region, request.contingencies, private=private)
+        return self._listing.reply()
+
+    def _plan_outages(self, request: PlanOutages) -> Planned:
+        self._screen = Screen(_after(self._listing, ListOutages), request)
+        return Planned()
+
+    def _model(self, request: Prepare) -> Model:
+        networks, outages = self._directions.restrict(period_networks(self.region, request)), None
+        if len(request.outages):
+            check_outage_count(self.region, len(request.outages), 1, solved=True)
+            outages = self._outages.in_model(
+                networks[0], request.outages, request.outage_periods, len(networks)
+            )
+        return Model({BlockKey(t): n for t, n in enumerate(networks, 1)}, request, outages)
+
     def _prepare(self, request: Prepare) -> Prepared:
         earlier = None
-        if request.keep_point:
+        more_outages = (
+            request.keep_point and self._screen and same_base(self.point.model.settings, request)
+        )
+        if request.keep_point and not more_outages:
             earlier = region_result(self.point, self._info, "not_converged")
         elif request.warm_start is not None and not (earlier := self._earlier(request.warm_start)):
             raise InputError(
                 f"region {self.region.name} has no result of run {request.warm_start} to start from"
             )
-        networks = self._directions.restrict(period_networks(self.region, request))
-        model = Model({BlockKey(t): network for t, network in enumerate(networks, 1)}, request)
-        self._proposal = (
-            warm_proposal(model, earlier, with_prices=not request.keep_point)
-            if earlier
-            else ColdProposal(model)
-        )
+        model = self._model(request)
+        if more_outages:
+            x, multipliers = carried_over(model, self.point)
+            self._proposal = Proposal(model, x, 0 * multipliers, whole=True)
+        elif earlier:
+            self._proposal = warm_proposal(model, earlier, with_prices=not request.keep_point)
+        else:
+            self._proposal = ColdProposal(model)
         self._local, self._point, self._barrier = LocalSolver(model), None, None
         self._derivatives, self._boundary_size = None, len(model.boundary)
         return self._proposal.offer()
@@ -207,4 +262,12 @@ class Session:
         return reply
 
     def _finish(self, request: Finish) -> Finished:
-        return Finished(result=region_result(self.point, self._info, request.status))
+        self._result = result = region_result(self.point, self._info, request.status)
+        if self._screen:
+            self.states = self._screen.report(self.point, result)
+        return Finished(result=result)
+
+    def _recall(self, request: Recall) -> Recalled:
+        result = _after(self._result, Finish)
+        outage = find_outage(result, request.label, as_owner=False)
+        return Recalled(result=after_outage(result, outage, self.states, request.period))

@@ -6,6 +6,7 @@ they take in at the midpoint sums to zero.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,36 +18,60 @@ from tieline_shared.wire.lifecycle import TIE_BASE_MVA, RegionInfo, TieInfo
 
 
 class Boundary:
-    """Maps boundary vectors to the consensus rows, of two entries each, period by period."""
+    """Maps boundary vectors to the consensus rows: period by period, then outage by outage.
 
-    def __init__(self, regions: Sequence[RegionInfo], base_mva: float, periods: int = 1) -> None:
-        self.periods = periods
+    An outage has one more row for each island's Δ, which all regions in that island hold.
+    """
+
+    def __init__(
+        self,
+        regions: Sequence[RegionInfo],
+        base_mva: float,
+        periods: int = 1,
+        outage_periods: Sequence[int] | Ints = (),
+        islands: Sequence[Ints] = (),
+    ) -> None:
+        """Each outage in the model has its period. `islands` has those that each region is in."""
+        self.periods, self.outage_periods = periods, np.array(outage_periods, int)
         self.names = [region.name for region in regions]
         self.ties = match_ties(regions)
         keys = [(tie.info.name, q) for tie in self.ties for q in tie.info.quantities]
         row_of = {key: row for row, key in enumerate(keys)}
-        self.period_size, self.size = len(keys), periods * len(keys)
-        self.quantities = np.array([quantity for _, quantity in keys] * periods, str)
+        islands, outages = islands or [np.zeros(0, int)] * len(regions), len(outage_periods)
+        deltas = len(np.unique(np.concatenate(islands)))
+        self.period_size, self.outage_size = len(keys), len(keys) + deltas
+        self.size = periods * self.period_size + outages * self.outage_size
+
+        def repeated(values: Sequence[object], delta: object, count: int = deltas) -> Any:
+            return np.array(
+                [*values] * periods + [*values, *[delta] * count] * outages, type(delta)
+            )
+
+        self.quantities = repeated([quantity for _, quantity in keys], "delta")
         self.is_flow = np.isin(self.quantities, ("p", "q"))
         self.period_rows: list[Ints] = []
+        self.outage_rows: list[Ints] = []
+        self.rows: list[Ints] = []
         self.sides: list[Floats] = []
-        """+1 at from ends and −1 at to ends."""
-        for region in regions:
+        """+1 at from ends and −1 at to ends. Δ has 0: all take the same steps, so they agree."""
+        before = self.period_size * np.arange(periods)[:, None]
+        after = self.period_size * periods + self.outage_size * np.arange(outages)[:, None]
+        for region, own in zip(regions, islands, strict=True):
             entries = [(tie, q) for tie in region.ties for q in tie.quantities]
-            self.period_rows.append(np.array([row_of[tie.name, q] for tie, q in entries], int))
-            self.sides.append(
-                np.array([1.0 if t.side == "from" else -1.0 for t, _ in entries] * periods)
-            )
-        starts = self.period_size * np.arange(periods)[:, None]
-        self.rows: list[Ints] = [(starts + rows).ravel() for rows in self.period_rows]
+            rows = np.array([row_of[tie.name, q] for tie, q in entries], int)
+            self.period_rows.append(rows)
+            self.outage_rows.append(np.r_[rows, self.period_size + own])
+            self.rows.append(np.append(before + rows, after + self.outage_rows[-1]))
+            sides = [1.0 if tie.side == "from" else -1.0 for tie, _ in entries]
+            self.sides.append(repeated(sides, 0.0, len(own)))
         self.signs: list[Floats] = [
             np.where(self.is_flow[rows], 1.0, sides)
             for rows, sides in zip(self.rows, self.sides, strict=True)
         ]
         """The entries of each Aᵢ."""
         strength = {tie.info.name: _admittance(tie.info, base_mva) for tie in self.ties}
-        self.power_per_mismatch = np.array(
-            [max(strength[name], 1.0) if q in ("va", "vm") else 1.0 for name, q in keys] * periods
+        self.power_per_mismatch = repeated(
+            [max(strength[name], 1.0) if q in ("va", "vm") else 1.0 for name, q in keys], 1.0
         )
         """On the uncut grid, a voltage mismatch is a power mismatch of the admittance times it."""
 
@@ -75,6 +100,10 @@ class Boundary:
         """The sum of both ends' entries."""
         return add_up(np.concatenate(self.rows), np.concatenate(vectors), self.size)
 
+    def mean(self, vectors: Sequence[Floats]) -> Floats:
+        """Of the regions that hold each row."""
+        return self.total(vectors) / self.total([np.ones(len(rows)) for rows in self.rows])
+
     def mismatch(self, vectors: Sequence[Floats]) -> Floats:
         """Σ Aᵢxᵢ."""
         return self.total([signs * v for signs, v in zip(self.signs, vectors, strict=True)])
@@ -86,7 +115,9 @@ class Boundary:
     def unbalanced(self, gradients: Sequence[Floats]) -> Floats:
         """What no λ can cancel of the regions' boundary gradients."""
         parts = zip(self.signs, self.sides, gradients, strict=True)
-        return self.total([signs * sides * gradient for signs, sides, gradient in parts])
+        return self.total(
+            [np.where(sides, signs * sides, 1.0) * gradient for signs, sides, gradient in parts]
+        )
 
     def multipliers(self, gradients: Sequence[Floats]) -> Floats:
         """The λ that cancels most of them."""

@@ -1,8 +1,9 @@
 """Solves the sum of the regions' stages by one sweep back through the periods, and one forward.
 
 This is a Riccati recursion. The state after period t is xₜ = (zₜ, uₜ): all regions' links, and
-the boundary step. Going back, each uₜ is eliminated from ½·xᵀPx − gᵀx, the cost from t onward.
-Inertias add over these eliminations, and the work grows linearly with the periods.
+the boundary step with any set points. Outages are eliminated first. Going back, each uₜ is
+eliminated from ½·xᵀPx − gᵀx, the cost from t onward. Inertias add over these eliminations, and the
+work grows linearly with the periods and the outages.
 """
 
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tieline_coordinator.consensus.boundary import Boundary
+from tieline_coordinator.consensus.star import Star
 from tieline_shared.linalg.arrays import Floats, Ints
 from tieline_shared.linalg.elimination import Solved, solve_symmetric
 from tieline_shared.wire.condensed import Stage
@@ -37,11 +39,13 @@ class _Period:
         return product
 
 
-def _joined(boundary: Boundary, stages: Sequence[Stage], last: _Period | None) -> _Period:
+def _joined(
+    boundary: Boundary, stages: Sequence[Stage], star: Star, last: _Period | None
+) -> _Period:
     starts = np.cumsum([0, *(len(stage.signs) for stage in stages)])
-    k, size = starts[-1], boundary.period_size
+    k, size = starts[-1], star.size
     cost, now, carry, places = np.zeros((k + size,) * 2), np.zeros((k, size)), [], []
-    for region, (stage, rows) in enumerate(zip(stages, boundary.period_rows, strict=True)):
+    for region, (stage, rows) in enumerate(zip(stages, star.rows, strict=True)):
         own, known = slice(*starts[region : region + 2]), last.places[region] if last else rows[:0]
         shape = len(stage.signs), len(known) + len(rows)
         boundary.check_size(region, "links", stage.links, shape[0] * shape[1])
@@ -56,14 +60,27 @@ def _joined(boundary: Boundary, stages: Sequence[Stage], last: _Period | None) -
 
 def sweep(boundary: Boundary, regions: Sequence[Sequence[Stage]], right: Floats) -> Solved | None:
     """Solve for the columns of `right`; None if a period's pivot is singular."""
+    size, count, columns = boundary.period_size, boundary.periods, right.shape[1]
+    rights = right[size * count :].reshape(
+        len(boundary.outage_periods), boundary.outage_size, columns
+    )
     periods: list[_Period] = []
-    for stages in zip(*regions, strict=True):
-        periods.append(_joined(boundary, stages, periods[-1] if periods else None))
+    stars, owns, negative = [], [], 0
+    for t, stages in enumerate(zip(*regions, strict=True)):
+        chosen = rights[boundary.outage_periods == t + 1]
+        stars.append(Star(boundary, stages, len(chosen)))
+        if (eliminated := stars[-1].eliminate(chosen)) is None:
+            return None
+        periods.append(_joined(boundary, stages, stars[-1], periods[-1] if periods else None))
+        first = len(periods[-1].now) + size
+        periods[-1].cost[first:, first:] += eliminated[0]
+        owns.append(np.vstack([right[t * size : (t + 1) * size], eliminated[1]]))
+        negative += eliminated[2]
 
     onward: Floats | float = 0.0
     pull: Floats | float = 0.0
-    negative, laws = 0, []
-    for period, own in zip(periods[::-1], np.split(right, len(periods))[::-1], strict=True):
+    laws = []
+    for period, own in zip(periods[::-1], owns[::-1], strict=True):
         cost, now, k = period.cost, period.now, len(period.now)
         cost += onward
         g = pull + np.vstack([np.zeros((k, own.shape[1])), own])
@@ -84,4 +101,7 @@ def sweep(boundary: Boundary, regions: Sequence[Sequence[Stage]], right: Floats)
         steps.append(free - gain @ state)
         carried = np.vstack([entries @ state[columns] for _, columns, entries in period.carry])
         state = np.vstack([carried + period.now @ steps[-1], steps[-1]])
-    return Solved(np.vstack(steps), negative)
+    after = [
+        part for star, step in zip(stars, steps, strict=True) for part in star.outage_steps(step)
+    ]
+    return Solved(np.vstack([*(step[:size] for step in steps), *after]), negative)

@@ -13,6 +13,7 @@ from tieline_shared.results import (
     Flow,
     GeneratorResult,
     LinkResult,
+    OutageState,
     PeriodResult,
     RegionResult,
     Result,
@@ -40,37 +41,47 @@ def fill_tables(
     periods: Sequence[Period],
 ) -> None:
     """Give a result its totals, and its tables period by period."""
-    result.objective = total_of([part.summary.cost for part in parts])
+    result.objective = result.cost = total_of([part.summary.cost for part in parts])
+    result.penalty = None if result.cost is None else 0.0
     result.losses_mw = total_of([part.summary.losses_mw for part in parts])
     result.notes = [f"{part.summary.name}: {note}" for part in parts for note in part.notes]
+    for part in parts:
+        if len(part.by_period) != len(periods):
+            raise ProtocolError(f"Region {part.summary.name} sent a result of other periods.")
     result.regions = []
-    for number, own in enumerate(
-        zip(*(_in_periods(p, len(periods)) for p in parts), strict=True), 1
-    ):
+    fill_state(result, parts, ties)
+    summaries = by_period(result.regions)
+    for number, period in enumerate(periods, 1):
+        cost = total_of([summary.cost for summary in summaries[number]])
+        losses_mw = total_of([summary.losses_mw for summary in summaries[number]])
+        when = period.model_dump()
+        result.periods.append(PeriodResult(period=number, cost=cost, losses_mw=losses_mw, **when))
+
+
+def fill_state(
+    result: Result | OutageState, parts: Sequence[RegionResult], ties: Sequence[MatchedTie]
+) -> None:
+    """The tables of the grid and of the findings."""
+    for own in zip(*map(_in_periods, parts), strict=False):
         _add_period(result, own, ties)
-        if periods:
-            cost = total_of([part.summary.cost for part in own])
-            losses_mw = total_of([part.summary.losses_mw for part in own])
-            when = periods[number - 1].model_dump()
-            result.periods.append(
-                PeriodResult(period=number, cost=cost, losses_mw=losses_mw, **when)
-            )
     limits = [limit for part in parts for limit in part.binding_limits]
     result.binding_limits = sorted(limits, key=lambda limit: -limit.multiplier)
     result.violations = _worst_first([v for part in parts for v in part.violations])
 
 
-def _in_periods(part: RegionResult, count: int) -> list[RegionResult]:
-    if len(part.by_period) != count:
-        raise ProtocolError(f"Region {part.summary.name} sent a result of other periods.")
+def _in_periods(part: RegionResult) -> list[RegionResult]:
     tables = {table: by_period(getattr(part, table)) for table in _TABLES}
     return [
-        part.model_copy(update={"summary": own} | {t: rows[number] for t, rows in tables.items()})
-        for number, own in enumerate(part.by_period or [part.summary], 1)
+        part.model_copy(
+            update={"summary": own} | {t: rows[own.period or 1] for t, rows in tables.items()}
+        )
+        for own in part.by_period or [part.summary]
     ]
 
 
-def _add_period(result: Result, parts: Sequence[RegionResult], ties: Sequence[MatchedTie]) -> None:
+def _add_period(
+    result: Result | OutageState, parts: Sequence[RegionResult], ties: Sequence[MatchedTie]
+) -> None:
     result.regions += [part.summary for part in parts]
     branches = [row for part in parts for row in part.branches]
     dc_lines = [row for part in parts for row in part.dc_lines]
@@ -132,7 +143,9 @@ def _worst_first(violations: list[Violation]) -> list[Violation]:
     kept: dict[object, Violation] = {}
     for violation in sorted(violations, key=lambda v: -v.amount):
         kept.setdefault(
-            (violation.tie, violation.kind, violation.period) if violation.tie else id(violation),
+            (violation.tie, violation.kind, violation.period, violation.outage)
+            if violation.tie
+            else id(violation),
             violation,
         )
     return list(kept.values())

@@ -26,7 +26,7 @@ class Solver:
     tries_again: bool = False
     """Whether it gains from a feasible start."""
     periods: bool = False
-    """Whether it can solve several."""
+    """Whether it can solve several, and outages."""
 
 
 _ELASTIC = partial(condensed, elastic=True)

@@ -56,6 +56,7 @@ _APPROACHES: dict[Origin, _Approach] = {
     # From afar the barrier must outweigh the cost, or the first steps jam at the bounds.
     "cold": _Approach(barrier=PRICE_SCALE, patience=40),
     "current point": _Approach(barrier=1.0, patience=40),
+    "more outages": _Approach(barrier=10.0, patience=60),
     "earlier run": _Approach(barrier=1e-3, patience=10, reach=30.0),
 }
 
@@ -129,7 +130,7 @@ class _Coordination:
         ]
         for region, reply in enumerate(replies):
             boundary.check_size(region, "list of stages", reply.stages, boundary.periods)
-        if boundary.periods > 1:
+        if boundary.periods > 1 or len(boundary.outage_periods):
             solved = sweep(boundary, [reply.stages for reply in replies], right)
         else:
             parts = enumerate(zip(replies, boundary.rows, strict=True))

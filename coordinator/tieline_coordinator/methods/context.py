@@ -17,6 +17,7 @@ from tieline_coordinator.consensus.certificate import (
     assess,
 )
 from tieline_coordinator.methods.horizon import agreed_periods
+from tieline_coordinator.methods.outage_plan import plan_outages
 from tieline_coordinator.methods.team import Team
 from tieline_shared.errors import InputError, ProtocolError
 from tieline_shared.linalg.arrays import Floats
@@ -26,7 +27,7 @@ from tieline_shared.results import Iteration
 from tieline_shared.wire.lifecycle import RegionInfo
 from tieline_shared.wire.setup import PRICE_SCALE, Prepare, Quadratic, Residuals, Start
 
-Origin = Literal["cold", "earlier run", "current point"]
+Origin = Literal["cold", "earlier run", "current point", "more outages"]
 
 
 @dataclass(frozen=True)
@@ -75,17 +76,37 @@ class RunContext:
         )
         self.model = self.default_model
         self.boundary = Boundary(regions, base_mva, len(self.periods) or 1)
+        self.outages = plan_outages(team, regions, options, self.boundary.periods)
+        self.taken: set[tuple[int, int]] = set()
+        """The periods and outages that are in the problem."""
+
+    @property
+    def outage_states(self) -> list[tuple[int, int]]:
+        """Each period, with each outage that is not skipped."""
+        outages = self.outages.outages if self.outages else ()
+        solved = [number for number, outage in enumerate(outages) if not outage.skipped]
+        return [(t, number) for t in range(1, self.boundary.periods + 1) for number in solved]
 
     def start(self, model: Prepare, origin: Origin) -> list[Residuals]:
         """Have the agents build their models and agree on a starting point."""
-        if model.base_mva != self.model.base_mva:
-            self.boundary = Boundary(self.regions, model.base_mva, self.boundary.periods)
+        # Where an outage may leave buses out of balance, it cannot make a grid infeasible.
+        harmless = model.elastic and self.options.imbalance_price != "inf"
+        periods, outages = np.array([] if harmless else sorted(self.taken), int).reshape(-1, 2).T
+        model = model.model_copy(update={"outages": outages, "outage_periods": periods})
+        if self.outages or model.base_mva != self.model.base_mva:
+            islands = self.outages.islands if self.outages else ()
+            self.boundary = Boundary(
+                self.regions, model.base_mva, self.boundary.periods, periods, islands
+            )
         self.model, boundary = model, self.boundary
         warm_start = self.options.warm_start if origin == "earlier run" else None
-        source = {"warm_start": warm_start, "keep_point": origin == "current point"}
+        source = {
+            "warm_start": warm_start,
+            "keep_point": origin in ("current point", "more outages"),
+        }
         offers = self.team.ask_all(model.model_copy(update=source))
-        values = boundary.total(self.boundary.checked("start", [o.boundary for o in offers])) / 2
-        prices = boundary.total(self.boundary.checked("prices", [o.prices for o in offers])) / 2
+        values = boundary.mean(boundary.checked("start", [o.boundary for o in offers]))
+        prices = boundary.mean(boundary.checked("prices", [o.prices for o in offers]))
         if origin == "cold":
             angles, magnitudes = boundary.quantities == "va", boundary.quantities == "vm"
             values[angles] = self._least_squares([o.angles for o in offers], angles)
@@ -99,7 +120,7 @@ class RunContext:
     def _least_squares(
         self, parts: Sequence[Quadratic | None], chosen: NDArray[np.bool_]
     ) -> Floats:
-        """Minimise the sum of the regions' quadratics in the chosen rows, alike in all periods."""
+        """Minimise the sum of the regions' quadratics in the chosen rows, alike in all blocks."""
         unknowns = [rows[chosen[rows]] for rows in self.boundary.period_rows]
         size = self.boundary.period_size
         matrices, right = [], np.zeros((size, 1))
@@ -111,7 +132,9 @@ class RunContext:
             right[rows, 0] += part.vector
         solved = Elimination(unknowns, size).solve(matrices, right)
         values = solved.solutions[:, 0] if solved else np.zeros(size)
-        return np.tile(values[chosen[:size]], self.boundary.periods)
+        return np.tile(
+            values[chosen[:size]], self.boundary.periods + len(self.boundary.outage_periods)
+        )
 
     def assess(self, residuals: Sequence[Residuals]) -> Assessment:
         """Judge the agents' current point."""

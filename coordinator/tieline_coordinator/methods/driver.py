@@ -7,13 +7,22 @@ hard one, the last method tries again.
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 
 from tieline_coordinator.consensus.certificate import Assessment
 from tieline_coordinator.links.protocols import Link
 from tieline_coordinator.methods.assemble import fill_tables
 from tieline_coordinator.methods.catalogue import SOLVERS, Attempt, Solver
 from tieline_coordinator.methods.context import Origin, RunContext, Verdict
-from tieline_coordinator.methods.explanations import infeasible_message, stopped_message
+from tieline_coordinator.methods.explanations import (
+    infeasible_message,
+    security_message,
+    stopped_message,
+)
+from tieline_coordinator.methods.outage_results import add_outages
+from tieline_coordinator.methods.recall import recall
+from tieline_coordinator.methods.screening import check_outages, screened
 from tieline_coordinator.methods.team import Team
 from tieline_shared.errors import (
     InputError,
@@ -23,9 +32,10 @@ from tieline_shared.errors import (
     TielineError,
 )
 from tieline_shared.options import Method, RunOptions
-from tieline_shared.results import Iteration, RegionSummary, Result, Status
+from tieline_shared.results import NO_FLOW, Iteration, OutageState, RegionSummary, Result, Status
 from tieline_shared.wire.lifecycle import Finish, Open, RegionInfo
 from tieline_shared.wire.messages import PROTOCOL_VERSION
+from tieline_shared.wire.outages import Recall
 from tieline_shared.wire.setup import PRICE_SCALE, FixDirections
 
 SMALL_GRID_BUSES = 1000
@@ -60,18 +70,26 @@ def drive(
         _check_protocol(regions)
         run = RunContext(team, regions, options, on_iteration or (lambda _: None))
         chosen = {method: solvers[method] for method in _methods(run, solvers)}
+        if run.outages and options.task == "solve":
+            chosen = _with_outages(run, chosen)
         # A warm start that fails costs only its iterations: the cold one follows.
         origins: list[Origin] = ["earlier run", "cold"] if options.warm_start else ["cold"]
         status, reasons = _solve(run, chosen, origins, result)
         if options.storage_overlap == "remove" and any(region.has_storage for region in regions):
             status = _without_overlap(run, chosen, status, reasons, result)
+        if options.task == "assess" and status == "optimal":
+            check_outages(run)
         parts = [reply.result for reply in team.ask_all(Finish(status=status))]
         fill_tables(result, parts, run.boundary.ties, run.periods)
         result.status = status
+        if run.outages:
+            add_outages(run, result, parts)
         if status == "optimal":
+            reasons.append("The optimality conditions hold on the uncut grid.")
             result.message = " ".join(
-                [*reasons, "The optimality conditions hold on the uncut grid."]
+                [*reasons, *([security_message(result)] if run.outages else [])]
             )
+            result.outage_states = _states(run, result)
         elif status == "infeasible":
             result.message = infeasible_message(result)
         else:
@@ -79,6 +97,7 @@ def drive(
     except RunCancelledError as error:
         result.status, result.message = "cancelled", str(error)
     except TielineError as error:
+        result.status = "failed"
         result.message, result.error = str(error), error.code
 
     team.tick()
@@ -105,10 +124,15 @@ def _check_protocol(regions: list[RegionInfo]) -> None:
 
 def _methods(run: RunContext, solvers: Mapping[Method, Solver]) -> list[Method]:
     regions, options, several = run.regions, run.options, len(run.periods) > 1
+    secured = run.outages is not None and options.task == "solve"
     private = [region.name for region in regions if region.share == "boundary"]
     if options.method == "auto":
         small = sum(region.buses or 0 for region in regions) < SMALL_GRID_BUSES
-        return ["aladin", "condensed"] if small and not private and not several else ["condensed"]
+        return (
+            ["aladin", "condensed"]
+            if small and not (private or several or secured)
+            else ["condensed"]
+        )
     if options.method not in solvers:
         raise InputError(f"Method {options.method} needs the whole grid, which no coordinator has.")
     if several and not solvers[options.method].periods:
@@ -116,12 +140,32 @@ def _methods(run: RunContext, solvers: Mapping[Method, Solver]) -> list[Method]:
             f"Method {options.method} solves one period, and this run has {len(run.periods)}. "
             "Use condensed or auto."
         )
+    if secured and not solvers[options.method].periods:
+        raise InputError(f"Method {options.method} takes no outages. Use condensed or auto.")
     if private and solvers[options.method].sparse:
         raise InputError(
             f"Method {options.method} needs sparse sensitivities, but these regions share only "
             f"their boundary: {', '.join(private)}. Use condensed or auto."
         )
     return [options.method]
+
+
+def _with_outages(run: RunContext, solvers: Mapping[Method, Solver]) -> dict[Method, Solver]:
+    """`central`, as the reference, has them all in the problem."""
+    if run.options.method == "central" or not run.options.parameters.screening:
+        run.taken.update(run.outage_states)
+    return {m: replace(s, attempt=partial(screened, s.attempt)) for m, s in solvers.items()}
+
+
+def _states(run: RunContext, result: Result) -> list[OutageState]:
+    """One that cannot be had costs the run a note, and not its result."""
+    found = []
+    for label in dict.fromkeys(run.options.outage_states):
+        if next(row for row in result.contingencies if row.label == label).reason == NO_FLOW:
+            result.notes.append(f"Outage {label} has no state: {NO_FLOW}.")
+        else:
+            found.append(recall(run.team, run.boundary.ties, Recall(label=label)))
+    return found
 
 
 def _solve(

@@ -16,7 +16,10 @@ Fraction = Annotated[float, Field(gt=0, lt=1)]
 
 
 class Parameters(Input):
-    """For `paper`, `paper-bfgs` and `admm`. What is set wins over the preset and the defaults."""
+    """Nearly all are for `paper`, `paper-bfgs` and `admm`.
+
+    What is set wins over the preset and the defaults.
+    """
 
     preset: Preset | None = None
     """The paper's settings for one of its cases; for `admm`, the best ρ of a sweep on it."""
@@ -69,6 +72,9 @@ class Parameters(Input):
     bfgs_damping: Fraction = 0.2
     """For `paper-bfgs`: Powell's threshold."""
 
+    screening: bool = True
+    """For `auto` and `condensed`. Without it, every outage is in the problem from the start."""
+
     @model_serializer(mode="wrap")
     def _only_what_is_set(self, dump: SerializerFunctionWrapHandler) -> Any:
         """Defaults that were written out would override the preset when read again."""
@@ -86,7 +92,7 @@ class Parameters(Input):
         """Raise ValueError for whatever is set that the method would ignore."""
         known = _USED.get(method, ())
         if unused := sorted(self.model_fields_set.difference(known)):
-            takes = f"it takes {', '.join(known)}" if known else f"only {', '.join(_USED)} have any"
+            takes = f"it takes {', '.join(known) or 'none'}"
             raise ValueError(f"method {method} has no parameter {', '.join(unused)}; {takes}")
         for name, (switch, value) in _ONLY_WITH.items():
             at_default = getattr(self, name) == type(self).model_fields[name].default
@@ -115,9 +121,12 @@ ADMM_RHO: dict[Preset | None, float] = {
 ADMM_PATIENCE = 500
 
 _ADMM = ("preset", "rho", "sigma_voltage", "sigma_power", "gamma", "epsilon", "patience")
+_PAPERS = [name for name in Parameters.model_fields if name != "screening"]
 _USED = {
-    "paper": tuple(name for name in Parameters.model_fields if not name.startswith("bfgs")),
-    "paper-bfgs": tuple(name for name in Parameters.model_fields if "eigenvalue" not in name),
+    "auto": ("screening",),
+    "condensed": ("screening",),
+    "paper": tuple(name for name in _PAPERS if not name.startswith("bfgs")),
+    "paper-bfgs": tuple(name for name in _PAPERS if "eigenvalue" not in name),
     "admm": _ADMM,
 }
 _ONLY_WITH: dict[str, tuple[str, object]] = {

@@ -187,6 +187,31 @@ class Violation(Output):
     outage: OutageLabel = None
 
 
+_LIMITS = {"overload": "rating", "angle": "angle limit", "ramp": "ramp limit"}
+_LIMITS |= {"voltage": "voltage limit", "output": "output limit"}
+SECURE_PU = 1e-4
+"""No smaller violation makes an outage count as violated."""
+NO_FLOW = "the power flow does not converge"
+
+
+def in_words(violation: Violation) -> str:
+    """Such as `branch 9 (3-6) of region north exceeds its rating by 12 MVA`."""
+    v, amount = violation, f"{violation.amount:.4g} {violation.unit}"
+    who, private = f"{v.element} of region {v.region}", v.element == INTERIOR
+    if v.kind in ("shortage", "surplus"):
+        return f"{f'region {v.region}' if private else who} has a {v.kind} of {amount}"
+    if v.kind == "energy":
+        return (
+            f"{f'storage inside region {v.region}' if private else who} is empty and lacks {amount}"
+        )
+    if private:
+        who = {"overload": "branches", "angle": "branches", "voltage": "buses"}.get(
+            v.kind, "generators"
+        )
+        return f"{who} inside region {v.region} exceed their {_LIMITS[v.kind]}s by {amount} in all"
+    return f"{who} exceeds its {_LIMITS[v.kind]} by {amount}"
+
+
 class ContingencyResult(Output):
     """How the dispatch fares after an outage, in its worst period."""
 
@@ -202,6 +227,8 @@ class ContingencyResult(Output):
     """The worst, on the regions' own power bases. Up to 1e-4 counts as secure."""
     loading_percent: float | None = None
     """The worst, by the rating that applies, of the branches that the reader may see."""
+    tie_loading_percent: float | None = None
+    """The same of the ties alone."""
     penalty: float = 0.0
     """Its part of the objective, over all periods."""
     binds: bool = False
@@ -211,6 +238,13 @@ class ContingencyResult(Output):
     worst_period: PeriodNumber = None
     shared_as: Annotated[str | None, Field(exclude_if=_IS_NONE)] = None
     """In an owner's result: the label under which the run knows it, if that is another."""
+
+
+def severity(row: ContingencyResult) -> tuple[object, ...]:
+    """Sorts outages, the worst first."""
+    rank, unsolved = ("violated", "secure", "skipped").index(row.status), row.reason == NO_FLOW
+    size = (row.penalty, row.violation_pu) if row.status == "violated" else ()
+    return rank, not unsolved, *(-s for s in size), not row.binds, -(row.loading_percent or 0.0)
 
 
 class OutageTies(Output):
@@ -401,16 +435,34 @@ class RegionResult(Tables):
 
     def boundary_only(self) -> "RegionResult":
         """The part that may leave an agent that shares only its boundary."""
-        totals: dict[tuple[int | None, str, str], Violation] = {}
-        for inner in (v for v in self.violations if v.tie is None):
-            empty = inner.model_copy(update={"element": INTERIOR, "id": None, "amount": 0.0})
-            totals.setdefault((inner.period, inner.kind, inner.unit), empty).amount += inner.amount
+        public = {row.label: row.shared_as or row.label for row in self.contingencies}
+        shown: dict[object, Violation] = {}
+        for v in self.violations:
+            own = v.model_copy(update={"outage": public.get(v.outage or "")})
+            if v.tie:
+                shown[id(v)] = own
+                continue
+            empty = own.model_copy(update={"element": INTERIOR, "id": None, "amount": 0.0})
+            shown.setdefault((v.outage, v.period, v.kind, v.unit), empty).amount += v.amount
+        worst = {v.outage: in_words(v) for v in reversed(shown.values())}  # the worst comes first
+
+        def masked(row: ContingencyResult) -> ContingencyResult:
+            label, telling = public[row.label], row.status != "skipped" and row.reason != NO_FLOW
+            reason = worst.get(label, "") if telling and row.reason else row.reason
+            update = {"label": label, "shared_as": None, "reason": reason}
+            return row.model_copy(update=update | {"loading_percent": row.tie_loading_percent})
+
         return RegionResult(
             status=self.status,
             summary=self.summary,
             by_period=self.by_period,
             periods=self.periods,
             tie_ends=self.tie_ends,
-            binding_limits=[limit for limit in self.binding_limits if limit.tie],
-            violations=[*(v for v in self.violations if v.tie), *totals.values()],
+            binding_limits=[
+                limit.model_copy(update={"outage": public.get(limit.outage or "")})
+                for limit in self.binding_limits
+                if limit.tie
+            ],
+            violations=sorted(shown.values(), key=lambda v: v.tie is None),
+            contingencies=sorted(map(masked, self.contingencies), key=lambda row: row.label),
         )

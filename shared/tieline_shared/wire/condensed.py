@@ -13,6 +13,8 @@ from tieline_shared.wire.arrays import Vector
 from tieline_shared.wire.messages import Asks, Reply, Request
 from tieline_shared.wire.setup import Residuals
 
+MAX_SET_POINTS = 10_000
+
 
 class BarrierBegun(Reply):
     """The size of the barrier."""
@@ -41,6 +43,11 @@ class Stage(Output):
     links: Vector = Field(default_factory=lambda: np.zeros(0))
     """By rows. The first period has no zₜ₋₁ and no uₜ₋₁."""
     signs: Vector = Field(default_factory=lambda: np.zeros(0))
+    set_points: int = Field(0, ge=0, le=MAX_SET_POINTS)
+    """So many more unknowns σ follow the boundary in uₜ: what outages see of the set points."""
+    outages: Vector = Field(default_factory=lambda: np.zeros(0))
+    """Each of the period's outages adds vᵀAv + 2·vᵀFσ for its own boundary step v. Here, one after
+    the other, are the upper triangle of A and the rows of F."""
 
 
 class Condensed(Reply):

@@ -62,6 +62,8 @@ class RegionInfo(Reply):
     periods: list[Period] = Field([], max_length=MAX_PERIODS)
     """Those that its profile covers."""
     has_storage: bool = False
+    has_outages: bool = False
+    """Whether its owner keeps a list of them."""
 
 
 class Open(Request, Asks[RegionInfo]):

@@ -3,12 +3,23 @@
 from tieline_shared.wire.condensed import BeginBarrier, Condense, Recover
 from tieline_shared.wire.lifecycle import Finish, Open
 from tieline_shared.wire.messages import Request
+from tieline_shared.wire.outages import (
+    BeginFlows,
+    JudgeFlows,
+    ListOutages,
+    PlanOutages,
+    Recall,
+    RecallTies,
+    StepFlows,
+)
 from tieline_shared.wire.paper import BoundaryStep, FlatStart, PaperStep, TryPoint, TryPrices
 from tieline_shared.wire.setup import FixDirections, Prepare, Start
 from tieline_shared.wire.sparse import Describe, LocalStep, Update
 
 OPERATIONS: tuple[type[Request], ...] = (
     Open,
+    ListOutages,
+    PlanOutages,
     Prepare,
     Start,
     FixDirections,
@@ -23,5 +34,10 @@ OPERATIONS: tuple[type[Request], ...] = (
     TryPoint,
     TryPrices,
     BoundaryStep,
+    BeginFlows,
+    StepFlows,
+    JudgeFlows,
     Finish,
+    RecallTies,
+    Recall,
 )

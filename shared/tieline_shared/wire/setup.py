@@ -4,14 +4,16 @@ From here on, powers are per unit on the common base, angles in radians, and cos
 boundary vector holds, for each tie, the entries named by `TieInfo.quantities`: angle and voltage
 at the midpoint, and the power that the region takes in there. With several periods, one
 such vector follows another, and each period's cost is weighted by its hours over the mean hours.
+After those comes a vector for each outage in the problem, which ends with each island's Δ.
 """
 
+import numpy as np
 from pydantic import Field
 
 from tieline_shared.options import Objective
 from tieline_shared.options.periods import MAX_PERIODS, MAX_TIME_LENGTH, FinalEnergy
 from tieline_shared.schema import Output
-from tieline_shared.wire.arrays import Vector
+from tieline_shared.wire.arrays import Indices, Vector
 from tieline_shared.wire.messages import Asks, Reply, Request
 
 PRICE_SCALE = 100.0
@@ -79,6 +81,10 @@ class Prepare(Request, Asks[Prepared]):
     """So many of its profile's, from `start`; with 0, one hour of the region as it is."""
     initial_dispatch: bool = False
     final_energy: FinalEnergy = "initial"
+    outages: Indices = Field(default_factory=lambda: np.zeros(0, np.int64))
+    """Those in the problem, by their places in the run's list."""
+    outage_periods: Indices = Field(default_factory=lambda: np.zeros(0, np.int64))
+    """The period of each, in rising order."""
     elastic: bool = False
     """Minimise the violation of balances, branch limits, ramps and stores instead."""
     reactive_penalty: float = Field(0.0, ge=0, le=1e12)

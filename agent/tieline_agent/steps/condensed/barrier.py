@@ -12,6 +12,7 @@ import numpy as np
 
 from tieline_agent.model.point import Point
 from tieline_agent.steps.condensed.newton import NewtonSystem
+from tieline_agent.steps.condensed.outages import OutageSystem
 from tieline_agent.steps.condensed.periods import PeriodSystem
 from tieline_agent.steps.condensed.regularisation import Regularisation
 from tieline_shared.errors import InputError, NumericalError
@@ -59,9 +60,14 @@ class Barrier:
         low, high = (np.flatnonzero(free & np.isfinite(b)) for b in (model.lower, model.upper))
         self._variables = np.r_[low, high]
         self._signs = np.r_[np.ones(len(low)), -np.ones(len(high))]
-        self._bounds = np.r_[model.lower[low], model.upper[high]] - RELAXATION * self._signs
+        relaxation = np.full(len(free), RELAXATION)
+        if not model.settings.elastic:
+            relaxation[model.misses] = 0.0  # or thousands would sit below 0, and earn their price
+        bounds = np.r_[model.lower[low], model.upper[high]]
+        self._bounds = bounds - relaxation[self._variables] * self._signs
         self.size = len(self._variables)
-        kind = PeriodSystem if len(model.blocks) > 1 else NewtonSystem
+        intact = PeriodSystem if len(model.blocks) > 1 else NewtonSystem
+        kind = OutageSystem if model.outages else intact
         self._system = kind(model, np.flatnonzero(~free))
         self._barrier = barrier
         self.point = start

@@ -34,7 +34,7 @@ class Element:
     incoming: int
 
 
-def _whitening(matrix: Floats) -> tuple[Floats, Floats]:
+def whitening(matrix: Floats) -> tuple[Floats, Floats]:
     """W and the signs J with W·matrix·Wᵀ = J."""
     lower, failed = lapack.dpotrf(matrix, lower=True)
     if not failed:
@@ -44,10 +44,17 @@ def _whitening(matrix: Floats) -> tuple[Floats, Floats]:
     return (vectors * scale[:, None] / np.abs(values) ** 0.5).T, np.sign(values)
 
 
-def _visible(reach: Floats, least: float) -> Floats:
-    """Orthonormal rows that span all but the negligible part of these columns."""
+def visible(reach: Floats, signs: Floats, least: float) -> tuple[Floats, Floats]:
+    """Orthonormal rows that span all but the negligible part of these columns, and their signs."""
+    parts = [_span(reach[signs == s], least) @ np.eye(len(signs))[signs == s] for s in (1, -1)]
+    return np.vstack(parts), np.repeat([1.0, -1.0], [len(part) for part in parts])
+
+
+def _span(reach: Floats, least: float) -> Floats:
     if not reach.size:
         return np.zeros((0, len(reach)))
+    if reach.shape[1] > 4 * len(reach):
+        reach = _squeezed(reach)
     basis, triangle, _ = qr(reach, mode="economic", pivoting=True, check_finite=False)
     rows: Floats = basis[:, : np.count_nonzero(np.abs(triangle.diagonal()) > least)].T
     return rows
@@ -77,7 +84,7 @@ class Chain:
                 carry, before = last.links[out, into] @ self._white[-1].T, last.across[:, out].T
             pivot[np.diag_indices_from(pivot)] += ROUNDING * np.abs(pivot.diagonal())
             signed = carry * self._signs[-1] if last else carry
-            white, signs = _whitening(pivot - signed @ carry.T)
+            white, signs = whitening(pivot - signed @ carry.T)
             self._white.append(white)
             self._signs.append(signs)
             self._maps.append((-white @ signed, white @ before, white @ element.across[:, own].T))
@@ -90,27 +97,20 @@ class Chain:
         """The links' negative eigenvalues, less their number."""
         return -sum(int((signs < 0).sum()) for signs in self._signs)
 
-    def stages(self, usual_step: Floats, least: float) -> list[Stage]:
+    def stages(self, usual_steps: Sequence[Floats], least: float) -> list[Stage]:
         """S, with each zₜ turned onto the directions that such steps move by more than `least`."""
         stages, basis, older, recent = [], np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0))
-        for element, signs, (carry, before, now) in zip(
-            self._elements, self._signs, self._maps, strict=True
-        ):
+        for t, (carry, before, now) in enumerate(self._maps):
             # `older` spans what the steps before the last have done to z, and `recent` the last.
-            kept = carry @ basis.T
-            past = np.hstack([kept @ older, kept @ recent + before * usual_step[: before.shape[1]]])
-            reach = np.hstack([past, now * usual_step])
-            parts = [
-                _visible(reach[signs == sign], least) @ np.eye(len(signs))[signs == sign]
-                for sign in (1, -1)
-            ]
-            basis = np.vstack(parts)
-            older, recent = _squeezed(basis @ past), basis @ now * usual_step
+            kept, last = carry @ basis.T, usual_steps[t - 1] if t else 0.0
+            past = np.hstack([kept @ older, kept @ recent + before * last])
+            basis, signs = visible(np.hstack([past, now * usual_steps[t]]), self._signs[t], least)
+            older, recent = _squeezed(basis @ past), basis @ now * usual_steps[t]
             stages.append(
                 Stage(
-                    matrix=pack_symmetric(element.boundary),
+                    matrix=pack_symmetric(self._elements[t].boundary),
                     links=(basis @ np.hstack([kept, before, now])).ravel(),
-                    signs=np.repeat([1.0, -1.0], [len(part) for part in parts]),
+                    signs=signs,
                 )
             )
         return stages

@@ -55,7 +55,7 @@ class Factor:
         self.place: Ints = np.argsort(order)
         """Of each unknown in the order of elimination."""
         first, last = lower.indptr[:-1], lower.indptr[1:]
-        self.parents = np.where(first < last, np.append(lower.indices, 0)[first], -1).tolist()
+        self.parents: Ints = np.where(first < last, np.append(lower.indices, 0)[first], -1)
         self.numbered = sp.csc_matrix(
             (np.arange(lower.nnz), lower.indices, lower.indptr), lower.shape
         )
@@ -88,7 +88,7 @@ class Schur:
         for row in touched.tolist():
             while row >= 0 and row not in reached:
                 reached.add(row)
-                row = factor.parents[row]
+                row = factor.parents.item(row)
         self._reach = reach = np.array(sorted(reached), int)
         self._coupling_rows = np.searchsorted(reach, touched)
 

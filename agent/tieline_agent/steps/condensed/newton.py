@@ -22,6 +22,7 @@ from tieline_agent.steps.condensed.regularisation import Regularisation, uneven_
 from tieline_shared.linalg.arrays import Floats, Ints, pack_symmetric
 from tieline_shared.linalg.sparsity import Pattern, add_up
 from tieline_shared.wire.condensed import Stage
+from tieline_shared.wire.setup import PRICE_SCALE
 
 
 class Plan:
@@ -34,10 +35,14 @@ class Plan:
         shared[model.injection_places] = n + model.midpoint_rows
         if len(model.links) > 1:
             shared = np.concatenate([shared, *(n + links.rows for links in model.links)])
+        used = np.unique(jacobian.columns[jacobian.rows >= model.row_ends[len(model.blocks) - 1]])
+        self.set_points = np.setdiff1d(used[used < model.block_ends[len(model.blocks) - 1]], fixed)
+        """The variables of base cases that outages use too."""
+        shared = np.r_[shared, self.set_points]
         inside = np.ones(n + m, bool)
         inside[np.r_[fixed, model.slacks, n + model.limit_rows, model.boundary, shared]] = False
         self.unknowns: Ints = np.r_[np.flatnonzero(inside), shared]
-        """Places in (dx, dκ): the interior, the boundary, and any links between periods."""
+        """Places in (dx, dκ): the interior, the boundary, links between periods, set points."""
         self.interior_size = size = len(self.unknowns) - len(shared)
         self.interior_equations = int(inside[n:].sum())
         number = np.full(n + m, -1)
@@ -140,6 +145,14 @@ class NewtonSystem:
     @cached_property
     def _schur(self) -> Schur:
         return Schur(self._factor, self.plan.coupling)
+
+    @cached_property
+    def _usual_step(self) -> Floats:
+        """Of a period's boundary: what moves 1 p.u. over a tie, and the usual size of a price."""
+        branches = self._model.first.network.branches
+        voltage = 1 / np.maximum(np.abs(branches.admittance[branches.is_tie]), 1.0)
+        ac = np.c_[voltage, voltage, np.full((len(voltage), 2), PRICE_SCALE)]
+        return np.append(ac, np.ones(len(self._model.first.ties.dc_copies)))
 
     def _eliminate_limits(self, right: Floats) -> tuple[Floats, Floats]:
         """The reduced right-hand side, and the limits' dκ for dx = 0."""

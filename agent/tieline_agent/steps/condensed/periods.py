@@ -17,7 +17,6 @@ from tieline_agent.steps.condensed.newton import NewtonSystem
 from tieline_shared.linalg.arrays import Floats, Ints
 from tieline_shared.linalg.sparsity import Pattern
 from tieline_shared.wire.condensed import Stage
-from tieline_shared.wire.setup import PRICE_SCALE
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ class PeriodSystem(NewtonSystem):
             )
         try:
             self._chain = Chain(elements)
-            stages = self._chain.stages(self._usual_step, self._visible)
+            stages = self._chain.stages([self._usual_step] * len(elements), self._visible)
             return stages, excess + self._chain.excess
         except ValueError:  # of LAPACK, or of a stage that is not finite
             return None
@@ -85,14 +84,6 @@ class PeriodSystem(NewtonSystem):
 
     def recover(self, right: Floats, boundary_step: Floats) -> Floats:
         return super().recover(right, self._chain.recover(super().reduce(right), boundary_step))
-
-    @cached_property
-    def _usual_step(self) -> Floats:
-        """Of a period's boundary: what moves 1 p.u. over a tie, and the usual size of a price."""
-        branches = self._model.first.network.branches
-        voltage = 1 / np.maximum(np.abs(branches.admittance[branches.is_tie]), 1.0)
-        ac = np.c_[voltage, voltage, np.full((len(voltage), 2), PRICE_SCALE)]
-        return np.append(ac, np.ones(len(self._model.first.ties.dc_copies)))
 
     @cached_property
     def _periods(self) -> list[_Period]:

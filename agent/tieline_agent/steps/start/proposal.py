@@ -4,6 +4,7 @@ import numpy as np
 
 from tieline_agent.model.opf import Model
 from tieline_agent.model.point import Point
+from tieline_agent.steps.start.outages import follow_base
 from tieline_shared.linalg.arrays import Floats
 from tieline_shared.wire.setup import Prepared, Start
 
@@ -57,8 +58,13 @@ def settle(model: Model, x: Floats) -> Floats:
 class Proposal:
     """A start that waits for the regions to agree on its boundary."""
 
-    def __init__(self, model: Model, x: Floats, multipliers: Floats) -> None:
+    def __init__(
+        self, model: Model, x: Floats, multipliers: Floats, *, whole: bool = False
+    ) -> None:
+        """Unless x is `whole`, the outages follow their base cases."""
         self._model, self._x, self._multipliers = model, x, multipliers
+        self._following = [] if whole else list(model.outages.values())
+        follow_base(x, self._following)
 
     def offer(self) -> Prepared:
         """What this region would take on the boundary."""
@@ -73,6 +79,7 @@ class Proposal:
         x[model.boundary] = agreed.boundary
         multipliers[model.midpoint_rows] = agreed.prices[model.injection_places]
         self._complete(x)
+        follow_base(x, self._following)
         return Point(model, settle(model, np.clip(x, model.lower, model.upper)), multipliers)
 
     def _complete(self, x: Floats) -> None:

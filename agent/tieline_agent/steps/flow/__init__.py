@@ -1,0 +1,1 @@
+"""The agent's half of a distributed power flow."""

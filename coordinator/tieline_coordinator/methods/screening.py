@@ -1,0 +1,72 @@
+"""Screening: only the outages that matter enter the problem.
+
+1. Solve with the outages taken so far; at first, with none.
+2. Check all others at that dispatch, by power flow.
+3. Take in the worst of those that miss a limit or do not converge, and go back to 1.
+
+An outage whose flow keeps every limit adds no penalty and no binding constraint. So once all others
+do, the point is optimal with all of them in.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tieline_coordinator.methods.context import Origin, RunContext, Verdict
+from tieline_coordinator.methods.flows import flow_rows, solve_flows
+from tieline_shared.wire.outages import BeginFlows, JudgeFlows
+
+FIRST_ROUND = 8
+"""So many outages are taken in for each period. Later rounds may double the problem."""
+BATCH_ENTRIES = 4_000_000
+"""Of the matrices of one batch at the coordinator."""
+
+
+@dataclass(frozen=True)
+class Violated:
+    """An outage in a period."""
+
+    state: tuple[int, int]
+    size: float
+    """The sum of its violations; infinite if its flow does not converge."""
+    leads: bool
+
+
+def check_outages(run: RunContext) -> list[Violated]:
+    """Those that are not in the problem and fail their power flow, the worst first."""
+    assert run.outages
+    size = len(np.unique(np.concatenate(flow_rows(run.boundary))))
+    batch = max(1, min(run.outages.batch, BATCH_ENTRIES // max(size, 1) ** 2))
+    states, found = run.outage_states, []
+    with run.team.iterating():
+        for start in range(0, len(states), batch):
+            own = states[start : start + batch]
+            chosen = np.flatnonzero([state not in run.taken for state in own])
+            if not len(chosen):
+                continue
+            periods, outages = np.array(own).T
+            first = run.team.ask_all(BeginFlows(outages=outages, periods=periods, open=chosen))
+            solved = solve_flows(run.team, run.boundary, first, chosen)
+            sizes, leading = np.full(len(own), np.inf), set(np.setdiff1d(chosen, solved).tolist())
+            sizes[solved] = 0.0
+            for region, verdicts in enumerate(run.team.ask_all(JudgeFlows(solved=solved))):
+                run.boundary.check_size(region, "violation", verdicts.violation, len(own))
+                sizes += np.abs(verdicts.violation)
+                leading.update(verdicts.leading.tolist())
+            found += [
+                Violated(own[at], sizes[at], at in leading) for at in chosen.tolist() if sizes[at]
+            ]
+    return sorted(found, key=lambda violated: -violated.size)
+
+
+def screened(
+    attempt: Callable[[RunContext, Origin], Verdict], run: RunContext, origin: Origin
+) -> Verdict:
+    """The attempt, repeated until the outages that it leaves out do no harm."""
+    while (verdict := attempt(run, origin)).optimal and (violated := check_outages(run)):
+        leading = [each for each in violated if each.leads] or violated
+        room = max(FIRST_ROUND * run.boundary.periods, len(run.taken))
+        run.taken.update(each.state for each in leading[:room])
+        origin = "more outages"
+    return verdict
