@@ -12,6 +12,8 @@ BENCHMARKS = (
     "stressed_grids",
     "days",
     "long_days",
+    "outages",
+    "outage_speed",
     "reading",
     "partitioners",
     "feeders",

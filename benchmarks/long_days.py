@@ -1,10 +1,9 @@
 """Large and long days over HTTP: time beside `central`, and how time, memory and traffic grow."""
 
-import subprocess
 import sys
 import tempfile
-import time
 
+from benchmarks.commands import timed_solve
 from benchmarks.memory import Footprint, footprint
 from benchmarks.tables import hardware, publish, table
 from testkit.days import STUDIES, Day, pglib_day
@@ -26,11 +25,8 @@ MIN_SPEED_UP, MAX_FLOATS_UP, MAX_TOTAL_MB, MAX_GROWTH = 3, 500_000, 8000, 13
 
 def timed(flags: str) -> tuple[float, Result]:
     """The whole command on case500_day."""
-    line = ["solve", CASE500.case, "--profiles", CASE500.profiles, "--json", *flags.split()]
-    began = time.perf_counter()
-    done = subprocess.run([sys.executable, "-m", "tieline", *line], capture_output=True, check=True)
-    seconds, result = time.perf_counter() - began, Result.model_validate_json(done.stdout)
-    if abs(result.objective / CASE500_COST - 1) > 1e-5:
+    seconds, result = timed_solve(CASE500.case, "--profiles", CASE500.profiles, *flags.split())
+    if result.status != "optimal" or abs(result.objective / CASE500_COST - 1) > 1e-5:
         sys.exit(f"case500_day with {flags} costs {result.objective}")
     return seconds, result
 

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -29,12 +30,12 @@ def peak_bytes(pid: int) -> int:
     return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024
 
 
-def footprint(regions: Sequence[Region], share: Share = "sparse") -> Footprint:
+def footprint(regions: Sequence[Region], share: Share = "sparse", **options: Any) -> Footprint:
     """Pages that the processes share count once for each, and this process counts as the client."""
     with Launcher() as launcher:
         services = launcher.start(regions, share=share)
         with Client(services.coordinator.url, timeout=None) as client:
-            result = client.wait(client.submit())
+            result = client.wait(client.submit(**options))
         everyone = [psutil.Process(), *psutil.Process().children(recursive=True)]
         total = sum(peak_bytes(process.pid) for process in everyone)
         largest = max(peak_bytes(agent.pid) for agent in services.agents)

@@ -89,7 +89,7 @@ def _columns(header: Line, rows: list[Line], findings: Findings) -> dict[str, in
         elif not column and title and index in filled:
             message = f"there is no such column; there are {', '.join(_COLUMNS)} and comment"
             findings.fault(header.number, title, message)
-        elif not title and not _counts([line.cell(index) for line in rows]):
+        elif not title and (index or not _counts([line.cell(0) for line in rows])):
             message = "the column has no title; does a label with a comma lack its quotes?"
             findings.fault(filled[index].number, f"column {index + 1}", message)
     return columns
