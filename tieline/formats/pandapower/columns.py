@@ -95,12 +95,15 @@ COLUMNS: dict[str, dict[str, Any]] = {
     | {"p_mw": Kind.NUMBER, "loss_percent": 0.0, "loss_mw": 0.0, "max_p_mw": Kind.LIMIT}
     | _all("vm_from_pu vm_to_pu", None)
     | _all("min_q_from_mvar max_q_from_mvar min_q_to_mvar max_q_to_mvar", Kind.LIMIT),
-    "ext_grid": _AT_BUS | _BOX | {"controllable": False, "vm_pu": Kind.POSITIVE, "va_degree": 0.0},
+    "ext_grid": _AT_BUS
+    | _BOX
+    | {"controllable": False, "vm_pu": Kind.POSITIVE, "va_degree": 0.0}
+    | {"slack_weight": 1.0},
     "gen": _AT_BUS
     | _BOX
     | _VOLTAGES
     | _CURVE
-    | {"controllable": True, "slack": False, "scaling": 1.0}
+    | {"controllable": True, "slack": False, "scaling": 1.0, "slack_weight": 0.0}
     | {"p_mw": Kind.NUMBER, "vm_pu": Kind.POSITIVE, "profile": Kind.ANY},
     "sgen": _POWER | _CURVE,
     "load": _POWER

@@ -30,7 +30,11 @@ _COLUMNS = {
     | dict.fromkeys(("charge_efficiency", "discharge_efficiency"), "efficiency_percent")
     | dict.fromkeys(("max_charge_mw", "max_discharge_mw"), "sn_mva"),
 }
-_ANY_TABLE = {"rate_mva": "max_loading_percent", "tap_ratio": "tap_pos"}
+_ANY_TABLE = {
+    "rate_mva": "max_loading_percent",
+    "tap_ratio": "tap_pos",
+    "participation": "slack_weight",
+}
 """With `_COLUMNS`: where the fields that the region checks can blame stand in a network."""
 
 

@@ -19,6 +19,8 @@ NO_LOADS = ("sgen", "storage", "asymmetric_sgen")
 
 def generators(tables: Tables, wiring: Wiring, costs: Costs) -> Iterator[dict[str, Any]]:
     """The fields of each generator. A load or storage generates the negative of what it takes."""
+    # By default every ext_grid has a weight and no gen has, which is nobody's choice.
+    weighted = any(row.slack_weight for row in tables.in_service("gen"))
     for row in filter(is_dispatched, tables.rows("ext_grid", "gen", "sgen", *CONSUMERS)):
         active, reactive = (row.min_p_mw, row.max_p_mw), reactive_limits(tables, row)
         if row.table in CONSUMERS:
@@ -34,6 +36,7 @@ def generators(tables: Tables, wiring: Wiring, costs: Costs) -> Iterator[dict[st
             | bounds("q_mvar", reactive)
             | {f"cost_{power}": costs.get((row.id, power)) for power in "pq"}
             | _set_points(row)
+            | {"participation": vars(row).get("slack_weight") or None if weighted else None}
         )
     for row in tables.rows("xward"):
         if row.in_service:

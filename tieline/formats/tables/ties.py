@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from tieline_shared.errors import Fault, InputError
+from tieline_shared.grid.checks import RATINGS
 from tieline_shared.grid.region import DcTie, Region, Tie
 from tieline_shared.tables.sheets import GROUPED, REMARKS, Line, bus_in, heading, number, read_sheet
 
@@ -19,6 +20,9 @@ _CHOICES = {
 _NO_COLUMNS = {"row", "id", "cost_p", "from_end", "to_end", "tap_changers", "part_of", "node"}
 _FIELDS = ({*Tie.model_fields, *DcTie.model_fields} - _NO_COLUMNS) | {"base_mva", *_CHOICES}
 _TITLES = {heading(field): field for field in _FIELDS} | {"tie": "name", "status": "in_service"}
+_ZERO_IS_NONE = [(field,) for field in ("tap_ratio", *RATINGS)] + [
+    ("min_angle_degree", "max_angle_degree")
+]
 _TRUTHS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 
 
@@ -76,7 +80,7 @@ def _row(
         if field in values:
             values[field] = float(f"{values[field] * factor:.15g}")
     # Zeros mean here what they mean in the operator's MATPOWER case.
-    for fields in (("tap_ratio",), ("rate_mva",), ("min_angle_degree", "max_angle_degree")):
+    for fields in _ZERO_IS_NONE:
         if all(values.get(field) == 0 for field in fields):
             values = {field: value for field, value in values.items() if field not in fields}
     try:

@@ -1,0 +1,66 @@
+"""Outages of a pandapower network's elements."""
+
+import copy
+
+import pandapower as pp
+import pytest
+
+from testkit.cases import saved
+from tieline.formats import load_case
+from tieline.study.sources import load_study
+from tieline.study.split import split_grid
+from tieline_shared.grid.single_outages import outages_for
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+@pytest.fixture(scope="module")
+def original():
+    """Two three-winding transformers side by side, and a generator behind two lines."""
+    net = pp.create_empty_network()
+    pp.create_buses(net, 4, [110, 20, 10, 20], min_vm_pu=0.9, max_vm_pu=1.1)
+    box = {"min_p_mw": 0, "min_q_mvar": -30, "max_q_mvar": 30}
+    pp.create_ext_grid(net, 0, max_p_mw=100, **box)
+    pp.create_gen(net, 3, 1, max_p_mw=20, controllable=True, **box)
+    for index in (4, 7):
+        pp.create_transformer3w(net, 0, 1, 2, "63/25/38 MVA 110/20/10 kV", index=index)
+        pp.create_line_from_parameters(net, 1, 3, 1, 0.1, 0.3, 0, 1, index=index)
+    net.trafo3w["max_loading_percent"] = 100
+    pp.create_loads(net, [1, 2], [20, 10], [4, 2])
+    pp.create_poly_costs(net, [0, 0], ["ext_grid", "gen"], [10, 50])
+    return net
+
+
+@pytest.fixture
+def net(original):
+    return copy.deepcopy(original)
+
+
+@pytest.mark.parametrize("apart", [(), (0,), (1, 3), (4,)])
+def test_each_element_is_one_outage_however_the_grid_is_cut(net, apart):
+    grid = load_case(net).grid
+    regions = split_grid(grid, {bus.id: "ab"[bus.id in apart] for bus in grid.buses})
+    found = [outage for region in regions for outage in outages_for(region, "all")]
+    assert sorted((outage.label, *outage.branches) for outage in found) == [
+        ("ext_grid:0",),
+        ("gen:0",),
+        ("line:4", "line:4"),
+        ("line:7", "line:7"),
+        ("trafo3w:4", "trafo3w:4:lv", "trafo3w:4:mv"),
+        ("trafo3w:7", "trafo3w:7:lv", "trafo3w:7:mv"),
+    ]
+
+
+def test_a_table_names_elements_by_id(net, tmp_path):
+    table = saved(tmp_path, "label,id\na,line:7\na,gen:0\nb,trafo3w:4", "list.csv")
+    outages = load_study(net, contingencies=table).grid.outages
+    assert [(outage.branches, outage.generators) for outage in outages] == [
+        (("line:7",), ("gen:0",)),
+        (("trafo3w:4:lv", "trafo3w:4:mv"), ()),
+    ]
+
+
+def test_slack_weights_count_once_a_gen_has_one(net):
+    assert [unit.participation for unit in load_case(net).grid.generators] == [None, None]
+    net.gen["slack_weight"] = 3.0
+    assert [unit.participation for unit in load_case(net).grid.generators] == [1, 3]
