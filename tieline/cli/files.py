@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from tieline.cli.options import (
+    BoundarySet,
     DayFlags,
     Json,
     ObjectiveOption,
@@ -57,7 +58,8 @@ def check(
     if ends:
         print("Open ties, whose data must match the neighbours':")
     for end in ends:
-        print(printable(f"  {end.name}: {end.side} end at bus {end.bus}"))
+        kind = "boundary line" if getattr(end, "node", None) else f"{end.side} end"
+        print(printable(f"  {end.name}: {kind} at bus {end.bus}"))
 
 
 def split(
@@ -100,28 +102,32 @@ def split(
 
 def extract(
     case: Annotated[str, Argument(metavar="CASE", help="A case file of your own grid alone.")],
-    ties: Annotated[Path, Option(metavar="FILE", help="A CSV table of your ends of the ties.")],
     name: Annotated[str, Option("--name", metavar="NAME", help="The region's name.")],
     out: Annotated[Path, Option(metavar="FILE", help="The region file to write.")],
+    ties: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A CSV table of your ends of ties that are no boundary lines."),
+    ] = None,
+    boundary: BoundarySet = None,
     profiles: Profiles = None,
     contingencies: Annotated[
         Path | None,
         Option(metavar="FILE", help="Your outages: a CSV table of label, kind and row or id."),
     ] = None,
 ) -> None:
-    """Make a region file from an operator's own case and a table of its ties."""
+    """Make a region file from an operator's own case, with its boundary lines or ties."""
     from tieline.formats import load_case
-    from tieline.study.extract import region_from_case
+    from tieline.study.extract import as_part, region_from_case
     from tieline.study.outages import outage_source, with_outage_file
     from tieline.study.profiles import case_with_profile
     from tieline_shared.grid.region_files import write_region
 
     if contingencies and not contingencies.exists() and outage_source(str(contingencies))[1]:
         raise InputError(f"extract takes a file of outages; ask for {contingencies} in the run.")
-    inputs = (case, ties, profiles, contingencies)
+    inputs = (case, ties, boundary, profiles, contingencies)
     if out.resolve() in (Path(given).resolve() for given in inputs if given):
         raise InputError(f"{out} is an input; choose another --out.")
-    own = load_case(case)
+    own = as_part(load_case(case, boundary))
     notes: tuple[str, ...] = ()
     if profiles is not None:
         own, notes, _ = case_with_profile(own, profiles)
@@ -154,6 +160,7 @@ def _load(
         partition=source.partition,
         regions=source.regions,
         objective=objective,
+        boundary=source.boundary,
         profiles=source.profiles,
         contingencies=outages.contingencies,
         allow_open_ties=allow_open_ties,

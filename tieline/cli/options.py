@@ -21,6 +21,9 @@ ObjectiveOption = Annotated[Objective, Option(help="Minimise cost per hour, or a
 ShareOption = Annotated[
     Share, Option(help="What agents give away: sparse sensitivities, or boundary data alone.")
 ]
+BoundarySet = Annotated[
+    Path | None, Option(metavar="FILE", help="A CGMES boundary set, for models without their own.")
+]
 
 
 def _of_periods(*names: str, help: str, metavar: str | None = None) -> Any:
@@ -52,11 +55,12 @@ class Source:
     """A grid and how to cut it."""
 
     case: Annotated[
-        str,
+        list[str],
         Argument(
-            metavar="CASE",
+            metavar="CASE...",
             help="A case file, a folder of region files, or a bundled name: case5, case30, "
-            "case57, case118, case300, tso-dso, tso-dso-day.",
+            "case57, case118, case300, tso-dso, tso-dso-day. Several CGMES, UCTE, RAW, XIIDM or "
+            "region files are one region each.",
         ),
     ]
     partition: Annotated[
@@ -66,6 +70,7 @@ class Source:
     regions: Annotated[
         int | None, Option(metavar="N", help="Cut the grid into N regions automatically.")
     ] = None
+    boundary: BoundarySet = None
     profiles: Profiles = None
 
 

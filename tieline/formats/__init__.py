@@ -1,4 +1,4 @@
-"""Reading cases: MATPOWER's .m and .mat files, pandapower networks, and the bundled cases."""
+"""Reading cases: MATPOWER's files, pandapower networks, operators' models and bundled cases."""
 
 import gc
 from collections.abc import Callable, Iterator
@@ -10,13 +10,14 @@ from typing import Any
 
 from tieline.bundled import bundled_path, locate
 from tieline.formats.case import Case, CaseError
-from tieline.formats.kinds import is_json, refuse_other_formats
+from tieline.formats.kinds import is_json, is_model, refuse_other_formats
 from tieline.formats.matpower.matlab import case_fields
 from tieline.formats.matpower.to_case import matpower_case
 from tieline.formats.notes import grid_notes
 from tieline.formats.pandapower.json_file import network_of
 from tieline.formats.pandapower.network import network_case
 from tieline.formats.pandapower.simbench import Days
+from tieline.formats.powsybl.files import read_model
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.grid.region_files import read_json
 from tieline_shared.names import MAX_NAME_LENGTH
@@ -41,8 +42,11 @@ def _collector_paused() -> Iterator[None]:
 
 
 @_collector_paused()
-def load_case(source: str | Path | Any) -> Case:
-    """Read a file, a bundled case by its name, or a pandapower network."""
+def load_case(source: str | Path | Any, boundary: str | Path | None = None) -> Case:
+    """Read a file, a bundled case by its name, or a pandapower network.
+
+    `boundary` is a boundary set, of which only a CGMES model has use.
+    """
     if type(source).__name__ == "pandapowerNet":
         return _checked(network_case, source, "pandapower network", "network")
     if not isinstance(source, str | Path):
@@ -52,6 +56,11 @@ def load_case(source: str | Path | Any) -> Case:
     path = locate(source)
     if path.is_dir():
         raise InputError(f"{source}: is a folder, and a case file is needed here")
+    if is_model(path):
+        from tieline.formats.powsybl.network import model_case
+
+        model = read_model(path, None if boundary is None else Path(boundary))
+        return _checked(model_case, model, path.name, model.stem)
     refuse_other_formats(path)
     if is_json(path):
         return _checked(network_case, network_of(read_json(path), path), path.name, path.stem)

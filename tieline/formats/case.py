@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tieline.formats.matpower.columns import Matrices
+from tieline.formats.powsybl.files import Model
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.grid.region import Region
 
@@ -20,6 +21,14 @@ class Slack:
     max_vm_pu: float | None
     held_by: str | None = None
     """The id of another unit that fixes the voltage there."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """An operator's model as a region among others, with its boundary lines open."""
+
+    region: Region
+    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -44,6 +53,9 @@ class Case:
     """A pandapower source, which is read anew for several periods."""
     fixed_units: frozenset[str] = frozenset()
     """The ids of a network's units that are not controllable."""
+    model: Model | None = field(default=None, compare=False, repr=False)
+    """An operator's own model, into which a result is written back."""
+    part: Part | None = None
     bundled: str | None = None
 
     @property

@@ -4,9 +4,10 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+from tieline.formats.powsybl.files import SUFFIXES
 from tieline_shared.errors import InputError
 
-_FOREIGN = {".raw": "PSS/E", ".rawx": "PSS/E", ".epc": "PSLF", ".pwb": "PowerWorld", ".xml": "CIM"}
+_FOREIGN = {".epc": "PSLF", ".pwb": "PowerWorld", ".sav": "binary PSS/E", ".dgs": "PowerFactory"}
 _PANDAPOWER = (
     (
         "an Excel workbook",
@@ -27,8 +28,16 @@ _JSON_START = re.compile(rb'[\xef\xbb\xbf\xff\xfe\0\s]*\{[\0\s]*"')
 """In UTF-8, UTF-16 or UTF-32."""
 
 
+def is_model(path: Path) -> bool:
+    """Whether a file is one for pypowsybl, by its name."""
+    name = path.name.lower().removesuffix(".gz")
+    return name.endswith((".zip", *SUFFIXES)) and not _formats(_head(path))
+
+
 def is_json(path: Path) -> bool:
-    """Whether a file is JSON, by its content or else by its name."""
+    """Whether a file is JSON that is no operator's model, by its content or else by its name."""
+    if is_model(path):
+        return False
     head = _head(path)
     return bool(_JSON_START.match(head)) or (path.suffix.lower() == ".json" and not _formats(head))
 
@@ -38,7 +47,7 @@ def refuse_other_formats(path: Path) -> None:
     suffix, head = path.suffix.lower(), _head(path)
     if suffix in _FOREIGN:
         raise InputError(
-            f"{path}: convert {_FOREIGN[suffix]} files to MATPOWER or pandapower first"
+            f"{path}: convert {_FOREIGN[suffix]} files to RAW, CGMES or MATPOWER first"
         )
     by_suffix = [kind for kind in _PANDAPOWER if suffix in kind[2] and not is_json(path)]
     if found := _formats(head) or by_suffix:

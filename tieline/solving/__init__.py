@@ -34,6 +34,7 @@ def solve(
     *,
     partition: str | Path | None = None,
     regions: int | None = None,
+    boundary: str | Path | None = None,
     profiles: str | Path | None = None,
     start: str | None = None,
     periods: int | None = None,
@@ -60,9 +61,11 @@ def solve(
     """Solve a grid with one agent process per region and a coordinator, as `tieline solve` does.
 
     Args:
-        case: A bundled name, a case file, a folder of region files or a pandapower network.
+        case: A bundled name, a case file, a folder of region files or a pandapower network; or a
+            list of operators' models and region files, which are one region each.
         partition: `paper`, `area`, `zone`, or a CSV file of bus and region.
         regions: Instead of `partition`: cut the grid into this many regions.
+        boundary: A CGMES boundary set, for the models that need one.
         profiles: A CSV table with a row for each period, or `simbench:2016-01-20` for a day of a
             SimBench network. Region files may have their own.
         start: The time of the first period to solve; by default the profile's first.
@@ -129,6 +132,7 @@ def solve(
             objective=objective,
             profiles=None if periods == 0 else profiles,
             contingencies=contingencies,
+            boundary=boundary,
         )
         if study.bundled in PAPER_CASES and method in _METHODS_WITH_PRESETS:
             parameters = {"preset": study.bundled, **(parameters or {})}

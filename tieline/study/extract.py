@@ -1,4 +1,4 @@
-"""A region from an operator's own case and a table of its ties."""
+"""A region from an operator's own case, with its boundary lines or a table of its ties."""
 
 import logging
 from collections.abc import Iterator
@@ -20,21 +20,39 @@ _FIXED_VM_PU = 1e-3
 """Limits closer than this are a set point, written as a band for a solver that needs one."""
 
 
-def region_from_case(case: Case | str | Path | Any, ties_csv: str | Path, name: str) -> Region:
+def as_part(case: Case) -> Case:
+    """The case with its boundary lines open, for the neighbours to meet."""
+    if case.part is None:
+        return case
+    grid = case.part.region
+    references = {bus.id for bus in grid.buses if bus.reference_va_degree is not None}
+    slacks = {bus: slack for bus, slack in case.slacks.items() if bus in references}
+    return replace(case, grid=grid, notes=case.part.notes, slacks=slacks, part=None)
+
+
+def region_from_case(
+    case: Case | str | Path | Any, ties_csv: str | Path | None, name: str
+) -> Region:
     """The case with its ties, less what stood in for the neighbours. Each change is logged.
 
     A case that solves alone has a reference bus, and in a feeder a slack generator that plays
     the grid above. The table's column `replaces` says which of them a tie makes redundant.
     """
-    case = case if isinstance(case, Case) else load_case(case)
-    path = Path(ties_csv)
-    rows, faults = read_ties(path, case.grid)
-    notes = list(encoding_notes([path]))
+    case = as_part(case if isinstance(case, Case) else load_case(case))
+    if ties_csv is None and case.model is None:
+        raise InputError(f"{case.name} has no boundary lines: give its ties with --ties FILE.")
+    path = Path(ties_csv or case.name)
+    rows, faults = read_ties(path, case.grid) if ties_csv else ([], [])
+    notes = list(encoding_notes([path] if ties_csv else []))
+    if not rows and not case.grid.ties:
+        notes.append(f"{case.name} has no boundary lines, so it meets no neighbour; see --ties.")
     rows = [_at_joined_bus(case, row, notes) for row in rows]
+    places = enumerate(case.grid.ties, start=max((row.tie.row or 0 for row in rows), default=0) + 1)
+    own_lines = [tie.model_copy(update={"row": place}) for place, tie in places]
     region = case.grid.model_copy(
         update={
             "name": name,
-            "ties": tuple(row.tie for row in rows if isinstance(row.tie, Tie)),
+            "ties": (*(row.tie for row in rows if isinstance(row.tie, Tie)), *own_lines),
             "dc_ties": tuple(row.tie for row in rows if isinstance(row.tie, DcTie)),
         }
     )

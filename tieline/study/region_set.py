@@ -1,13 +1,16 @@
 """A set of region files, checked one by one and against each other."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from tieline_shared.errors import Fault, InputError
+from tieline_shared.grid.boundary_lines import joined
 from tieline_shared.grid.region import TIE_TABLES, DcTie, Region, Tie
 from tieline_shared.grid.region_files import read_region
 from tieline_shared.names import natural_order
+from tieline_shared.wire.joining import Join
+from tieline_shared.wire.lifecycle import RegionInfo
 
 
 def region_paths(folder: Path) -> list[Path]:
@@ -28,13 +31,15 @@ def region_paths(folder: Path) -> list[Path]:
     return sorted(paths, key=lambda path: natural_order(path.stem))
 
 
-def read_regions(paths: Sequence[Path]) -> list[Region]:
+def read_regions(
+    paths: Sequence[Path], read: Callable[[Path], Region] = read_region
+) -> list[Region]:
     """Read regions that are to be solved together. The error lists the faults of them all."""
     regions: dict[str, Region] = {}
     faults: list[Fault] = []
     for path in paths:
         try:
-            region = read_region(path)
+            region = read(path)
         except InputError as error:
             faults += faults_of(error)
             continue
@@ -73,15 +78,43 @@ def _whole_ties(regions: list[Region]) -> list[Region]:
     ]
 
 
+def joined_regions(regions: Sequence[Region]) -> tuple[list[Region], list[str]]:
+    """The regions as a run has them once their boundary lines are joined, and notes on that."""
+    if not any(tie.node for region in regions for tie in region.ties):
+        return list(regions), []
+    found, _, notes = _opened(regions)
+    return found, notes
+
+
+def _opened(regions: Sequence[Region]) -> tuple[list[Region], list[RegionInfo], list[str]]:
+    """The first steps of a run."""
+    from tieline_agent.steps.describe import describe
+    from tieline_coordinator.consensus.nodes import join_at_nodes
+
+    current, own_notes = list(regions), list[str]()
+    order = sorted(range(len(current)), key=lambda at: natural_order(current[at].name))
+
+    def infos() -> list[RegionInfo]:
+        ordered = (current[at] for at in order)
+        return [describe(r, share="boundary", data_version=1, fingerprint="") for r in ordered]
+
+    def ask(steps: list[Join]) -> list[RegionInfo]:
+        for at, step in zip(order, steps, strict=True):
+            current[at], notes = joined(current[at], step.agreed_kv, step.idle)
+            own_notes.extend(f"{current[at].name}: {note}" for note in notes)
+        return infos()
+
+    described, notes = join_at_nodes(infos(), ask)
+    return current, described, notes + own_notes
+
+
 def _tie_faults(regions: list[Region]) -> list[Fault]:
     """What the coordinator would refuse."""
-    from tieline_agent.steps.describe import describe
     from tieline_coordinator.consensus.ties import match_ties
 
-    infos = [describe(r, share="boundary", data_version=1, fingerprint="") for r in regions]
     try:
-        if infos:
-            match_ties(infos)
+        if regions:
+            match_ties(_opened(regions)[1])
     except InputError as error:
         return faults_of(error)
     return []

@@ -1,17 +1,18 @@
 """What there is to solve: a case with its partition, or a set of region files."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from tieline.bundled import bundled_path, locate
 from tieline.formats import Case, CaseError, load_case
-from tieline.formats.kinds import is_json
-from tieline.formats.notes import encoding_notes
+from tieline.formats.kinds import is_json, is_model
+from tieline.formats.notes import boundary_notes, encoding_notes
 from tieline.formats.pandapower.json_file import is_network
+from tieline.formats.powsybl.files import Model
 from tieline.formats.tables.partition import read_partition
 from tieline.partition import (
     MAX_DEFAULT_AREAS,
@@ -25,15 +26,22 @@ from tieline.partition import (
 from tieline.study.merge import Merged, merge_regions, with_joint_profile
 from tieline.study.outages import outage_count, outage_source, with_outage_file
 from tieline.study.profiles import case_with_profile, regions_with_profile
-from tieline.study.region_set import faults_of, open_ties, read_regions, region_paths
+from tieline.study.region_set import (
+    faults_of,
+    joined_regions,
+    open_ties,
+    read_regions,
+    region_paths,
+)
 from tieline.study.relabel import relabelled
 from tieline.study.split import split_grid
 from tieline_coordinator.methods.horizon import agreed_periods
-from tieline_shared.errors import Fault, InputError
+from tieline_shared.errors import Fault, InputError, listed
 from tieline_shared.grid.notes import equipment_notes, reference_notes
 from tieline_shared.grid.profile_checks import check_horizon
 from tieline_shared.grid.region import Region
 from tieline_shared.grid.region_files import read_json, read_region
+from tieline_shared.grid.supply import with_references
 from tieline_shared.options import Objective, RunOptions
 from tieline_shared.options.periods import window
 from tieline_shared.results import Result
@@ -146,6 +154,8 @@ class RegionsStudy(Study):
     """Regions written on their own, to be merged only for the central solve."""
 
     given: list[Region]
+    models: Mapping[str, Model] = field(default_factory=dict, compare=False)
+    """The operators' own files among them, by region."""
 
     @property
     def regions(self) -> list[Region]:
@@ -154,7 +164,7 @@ class RegionsStudy(Study):
     @cached_property
     def merged(self) -> Merged:
         """The regions as one grid, and the way back."""
-        return merge_regions(self.given, self.name)
+        return merge_regions(joined_regions(self.given)[0], self.name)
 
     @property
     def grid(self) -> Region:
@@ -184,15 +194,16 @@ def load_study(
     objective: Objective = "cost",
     profiles: str | Path | None = None,
     contingencies: str | Path | None = None,
+    boundary: str | Path | None = None,
     allow_open_ties: bool = False,
 ) -> Study:
-    """Read a case, a folder of region files or a list of them. The error lists every fault.
+    """Read a case, a folder of region files, or several regions. The error lists every fault.
 
     A file of `contingencies` fills the regions' lists; a word such as `all` is left to the run.
     With `allow_open_ties`, a single region file need not have its neighbours.
     """
     outages, _ = outage_source(contingencies)
-    study = _grid_study(source, partition, regions, objective, allow_open_ties)
+    study = _grid_study(source, partition, regions, objective, boundary, allow_open_ties)
     study = study if profiles is None else study.with_profiles(profiles)
     return study if outages is None else study.with_outages(outages)
 
@@ -202,6 +213,7 @@ def _grid_study(
     partition: str | Path | None,
     regions: int | None,
     objective: Objective,
+    boundary: str | Path | None,
     allow_open_ties: bool,
 ) -> Study:
     if partition is not None and regions is not None:
@@ -209,9 +221,12 @@ def _grid_study(
     if isinstance(source, list | tuple) and len(source) == 1:
         source = source[0]
     if isinstance(source, list | tuple):
-        name, paths = "regions", [locate(Path(path)) for path in source]
+        if not source or not all(isinstance(path, str | Path) for path in source):
+            raise InputError("Several regions are a list of paths: of models, or of region files.")
+        paths = [locate(Path(path)) for path in source]
+        name = listed([path.stem for path in paths], 3) if any(map(is_model, paths)) else "regions"
     elif not isinstance(source, str | Path):
-        return _case_study(source, (), partition, regions, objective)
+        return _case_study(source, (), partition, regions, objective, boundary)
     elif (path := locate(source)).is_dir():
         folder = path.resolve()
         name, paths = (
@@ -221,10 +236,11 @@ def _grid_study(
     elif is_json(path) and not is_network(read_json(path)):
         name, paths = path.stem, [path]
     else:
-        return _case_study(source, (path,), partition, regions, objective)
+        return _case_study(source, (path,), partition, regions, objective, boundary)
     if partition is not None or regions is not None:
-        raise InputError(f"{source} is already in regions: leave out --partition and --regions.")
-    return _regions_study(name or "regions", paths, objective, allow_open_ties)
+        what = "Several files are" if isinstance(source, list | tuple) else f"{source} is"
+        raise InputError(f"{what} already in regions: leave out --partition and --regions.")
+    return _regions_study(name or "regions", paths, objective, boundary, allow_open_ties)
 
 
 def _case_study(
@@ -233,10 +249,11 @@ def _case_study(
     choice: str | Path | None,
     count: int | None,
     objective: Objective,
+    boundary: str | Path | None,
 ) -> CaseStudy:
     table = None if choice is None or choice in NAMED_PARTITIONS else Path(choice)
     try:
-        case = load_case(source)
+        case = load_case(source, boundary)
     except CaseError as error:
         if error.grid is None or table is None:
             raise
@@ -247,7 +264,7 @@ def _case_study(
             raise InputError("The case and its partition have faults:", faults) from None
         raise
 
-    notes = case.notes
+    notes = (*case.notes, *boundary_notes(boundary, [case.model]))
     if choice is None and count is None:
         areas = area_count(case)
         choice = "paper" if case.bundled else "area" if 1 < areas <= MAX_DEFAULT_AREAS else None
@@ -270,23 +287,44 @@ def _case_study(
 
 
 def _regions_study(
-    name: str, paths: list[Path], objective: Objective, allow_open_ties: bool
+    name: str,
+    paths: list[Path],
+    objective: Objective,
+    boundary: str | Path | None,
+    allow_open_ties: bool,
 ) -> RegionsStudy:
-    regions = (
-        [read_region(paths[0])] if allow_open_ties and len(paths) == 1 else read_regions(paths)
-    )
+    models: dict[str, Model] = {}
+    notes: list[str] = []
+
+    def read(path: Path) -> Region:
+        if not is_model(path):
+            if path.suffix.lower() in (".m", ".mat") or bundled_path(str(path)):
+                raise InputError(f"{path}: has no borders to join; `tieline extract` adds its ties")
+            return read_region(path)
+        case = load_case(path, boundary)
+        assert case.model is not None
+        assert case.part is not None
+        models[case.name] = case.model
+        notes.extend(f"{case.name}: {note}" for note in case.part.notes)
+        return case.part.region
+
+    alone = allow_open_ties and len(paths) == 1
+    regions = [read(paths[0])] if alone else read_regions(paths, read)
+    regions = with_references(regions) if models else regions
     unmatched = [tie.name for tie in open_ties(regions)]
-    if not unmatched and (faults := _cost_faults(regions, objective)):
+    if not (alone and unmatched) and (faults := _cost_faults(regions, objective)):
         raise InputError(f"{name} cannot be solved:", faults)
-    notes = [f"{region.name}: {note}" for region in regions for note in equipment_notes(region)]
-    notes += [*reference_notes(regions, unmatched), *encoding_notes(paths)]
+    joined, on_joining = (regions, []) if alone else joined_regions(regions)
+    notes += [f"{region.name}: {note}" for region in regions for note in equipment_notes(region)]
+    notes += [*on_joining, *reference_notes(joined, unmatched), *encoding_notes(paths)]
+    notes += boundary_notes(boundary, models.values())
     notes += [
         f"{region.name}: no generator has a cost, so their power counts as free."
         for region in regions
         if any(unit.in_service for unit in region.generators) and _cost_faults([region], objective)
     ]
     bundled = name if paths[0].parent == bundled_path(name) else None
-    return RegionsStudy(name, tuple(notes), bundled, tuple(paths), regions)
+    return RegionsStudy(name, tuple(notes), bundled, tuple(paths), regions, models)
 
 
 def _cost_faults(regions: Sequence[Region], objective: Objective) -> list[Fault]:

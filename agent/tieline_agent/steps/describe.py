@@ -8,8 +8,9 @@ from tieline_agent.model.costs import marginal_cost
 from tieline_agent.model.network import live_buses
 from tieline_agent.steps.start.proposal import middle
 from tieline_shared.grid.region import DcTie, Region, Tie
+from tieline_shared.grid.supply import island_slacks
 from tieline_shared.options import Share
-from tieline_shared.wire.lifecycle import TIE_BASE_MVA, RegionInfo, TieInfo
+from tieline_shared.wire.lifecycle import TIE_BASE_MVA, NodeInfo, RegionInfo, TieInfo
 
 _SHARED_FIELDS = {
     Tie: ("tap_ratio", "shift_degree", "rate_mva", "min_angle_degree", "max_angle_degree"),
@@ -19,13 +20,16 @@ _SHARED_FIELDS = {
 
 def describe(region: Region, *, share: Share, data_version: int, fingerprint: str) -> RegionInfo:
     """The region's ties, and orders of magnitude for scaling."""
-    live = live_buses(region)
+    live, nodes = live_buses(region), _nodes(region)
     return RegionInfo(
         name=region.name,
         share=share,
         data_version=data_version,
         fingerprint=fingerprint,
-        ties=[_tie_info(tie, tie.bus in live, region.base_mva) for tie in region.tie_ends],
+        ties=[
+            _tie_info(tie, tie.bus in live, region.base_mva, nodes.get(tie.name))
+            for tie in region.tie_ends
+        ],
         buses=len(live) if share == "sparse" else None,
         base_mva=region.base_mva,
         typical_mva=_typical_mva(region),
@@ -36,7 +40,25 @@ def describe(region: Region, *, share: Share, data_version: int, fingerprint: st
     )
 
 
-def _tie_info(tie: Tie | DcTie, bus_in_service: bool, base_mva: float) -> TieInfo:
+def _nodes(region: Region) -> dict[str, NodeInfo]:
+    """By the name of each boundary line."""
+    lines = [(tie, tie.node) for tie in region.ties if tie.node]
+    others = {tie.bus for tie in region.ties if tie.in_service and not tie.node}
+    places: dict[int, tuple[int, bool]] = {}
+    for number, (island, slack) in enumerate(island_slacks([region]) if lines else ()):
+        buses = [bus for _, bus in island]
+        places |= dict.fromkeys(buses, (number, slack is not None or not others.isdisjoint(buses)))
+    found, numbers = {}, dict[int, int]()
+    for tie, node in lines:
+        number, supplied = places.get(tie.bus, (-1, False))
+        anew = numbers.setdefault(number, len(numbers))  # which hides the islands inside
+        found[tie.name] = NodeInfo(base_kv=node.base_kv, island=anew, supplied=supplied)
+    return found
+
+
+def _tie_info(
+    tie: Tie | DcTie, bus_in_service: bool, base_mva: float, node: NodeInfo | None
+) -> TieInfo:
     data = {field: getattr(tie, field) for field in _SHARED_FIELDS[type(tie)]}
     if isinstance(tie, Tie):
         rebase = TIE_BASE_MVA / base_mva
@@ -49,7 +71,8 @@ def _tie_info(tie: Tie | DcTie, bus_in_service: bool, base_mva: float) -> TieInf
         kind="ac" if isinstance(tie, Tie) else "dc",
         side=tie.side,
         in_service=tie.in_service and bus_in_service,
-        data=data,
+        data={field: data[field] for field in ("r_pu", "x_pu")} if node else data,
+        node=node,
     )
 
 

@@ -27,6 +27,8 @@ def joined(
     The lines in `agreed_kv` stay ties, with that base at their nodes. The others become branches
     to buses of their own, which draw what is scheduled unless the line is `idle`.
     """
+    if not any(tie.node for tie in region.ties):
+        return region, []
     ids = count(max(bus.id for bus in region.buses) + 1)
     rows = {table: count(_last_row(getattr(region, table)) + 1) for table in _GROWING}
     added: dict[str, list[Any]] = {table: [] for table in _GROWING}

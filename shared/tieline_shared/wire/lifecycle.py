@@ -16,6 +16,16 @@ Quantity = Literal["va", "vm", "p", "q", "p_dc"]
 _FieldName = Annotated[str, Field(pattern=r"^[a-z0-9_]{1,64}$")]
 
 
+class NodeInfo(Output):
+    """What is needed to join a boundary line to its partner."""
+
+    base_kv: float = Field(ge=1e-15, le=1e15)
+    island: int
+    """The same for all lines that the region connects."""
+    supplied: bool
+    """Whether that island has a supply without them."""
+
+
 class TieInfo(Output):
     """One end of a tie."""
 
@@ -25,6 +35,8 @@ class TieInfo(Output):
     in_service: bool
     data: dict[_FieldName, float | None] = Field(examples=[{"r_pu": 0.01, "x_pu": 0.08}])
     """What both ends must agree on, under the region file's names; per unit on 100 MVA."""
+    node: NodeInfo | None = None
+    """Of a boundary line, whose `data` are the impedance of this half."""
 
     @property
     def quantities(self) -> tuple[Quantity, ...]:

@@ -1,6 +1,7 @@
 """Every request of the agent protocol. Each becomes a route of the agent service."""
 
 from tieline_shared.wire.condensed import BeginBarrier, Condense, Recover
+from tieline_shared.wire.joining import Join
 from tieline_shared.wire.lifecycle import Finish, Open
 from tieline_shared.wire.messages import Request
 from tieline_shared.wire.outages import (
@@ -18,6 +19,7 @@ from tieline_shared.wire.sparse import Describe, LocalStep, Update
 
 OPERATIONS: tuple[type[Request], ...] = (
     Open,
+    Join,
     ListOutages,
     PlanOutages,
     Prepare,

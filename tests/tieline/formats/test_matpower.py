@@ -184,7 +184,7 @@ def test_a_case_without_costs_offers_losses():
         ("a.m", bytes(range(256)), "not a text file"),
         ("a.m", b"x = 1;", "no bus matrix"),
         ("a.xlsx", b"PK\x03\x04", "workbook"),
-        ("a.raw", b"0, 100.0", "PSS/E"),
+        ("a.sav", b"0, 100.0", "PSS/E"),
         ("a.mat", b"# Created by Octave", "-v7"),
         ("a.json", b"{}", "not a region file"),
         ("a.json", b"[" * 100_000, "nested too deeply"),

@@ -1,0 +1,1 @@
+"""Operators' own models, through pypowsybl: CGMES, UCTE, PSS/E RAW and XIIDM."""
