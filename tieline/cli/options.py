@@ -57,7 +57,7 @@ class Source:
     case: Annotated[
         list[str],
         Argument(
-            metavar="CASE...",
+            metavar="CASE",
             help="A case file, a folder of region files, or a bundled name: case5, case30, "
             "case57, case118, case300, tso-dso, tso-dso-day. Several CGMES, UCTE, RAW, XIIDM or "
             "region files are one region each.",
