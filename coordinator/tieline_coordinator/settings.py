@@ -6,11 +6,10 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Self
-from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from tieline_shared.serving.settings import MIB, CommaSeparated, ServiceSettings
+from tieline_shared.serving.settings import MIB, CommaSeparated, ServiceSettings, check_url
 
 
 @dataclass(frozen=True)
@@ -30,13 +29,7 @@ def _name_and_url(agent: str) -> tuple[str | None, str]:
 
 
 def _agent(agent: str) -> str:
-    url = _name_and_url(agent)[1]
-    parts = urlsplit(url)
-    printable = re.fullmatch(r"[!-~]+", url)
-    if not (printable and parts.scheme in ("http", "https") and parts.hostname) or parts.port == 0:
-        raise ValueError("must be a URL such as http://127.0.0.1:8001, or NAME=URL")
-    if "@" in parts.netloc or parts.query or parts.fragment:
-        raise ValueError("must hold no user, password, query or fragment; tokens come from files")
+    check_url(_name_and_url(agent)[1], "http://127.0.0.1:8001, or NAME=URL")
     return agent.rstrip("/")
 
 
@@ -74,12 +67,14 @@ def _token_files(agents: list[tuple[str | None, str]], given: tuple[str, ...]) -
 
 
 class CoordinatorSettings(ServiceSettings):
-    """The service that runs the methods. It knows its agents' URLs and nothing of their grids."""
+    """The service that runs the methods. It knows nothing of its agents' grids."""
 
-    agents: CommaSeparated[Annotated[str, AfterValidator(_agent)]]
-    """Each is `URL` or `NAME=URL`. Their order does not matter."""
+    agents: CommaSeparated[Annotated[str, AfterValidator(_agent)]] = ()
+    """Those to dial, each `URL` or `NAME=URL`. Their order does not matter."""
     data_dir: Path
-    """Holds runs, events and results. One coordinator uses it at a time."""
+    """Holds runs, results and members. One coordinator uses it at a time."""
+    create_certificate: bool = False
+    """Serve HTTPS with a self-signed certificate, which it keeps in `data_dir`."""
     agent_token_files: CommaSeparated[Annotated[str, BeforeValidator(_as_text)]] = ()
     """`NAME=FILE` or `URL=FILE` for any agents, or a `FILE` for each in the order of `agents`."""
     agent_ca_file: Path | None = None
@@ -110,8 +105,8 @@ class CoordinatorSettings(ServiceSettings):
 
     @model_validator(mode="after")
     def _agents_are_whole(self) -> Self:
-        if not self.agents:
-            raise ValueError("name at least one agent")
+        if self.create_certificate and self.tls_cert_file:
+            raise ValueError("give create_certificate or tls_cert_file, not both")
         keys = Counter(key for entry in self.agent_entries() for key in (entry.name, entry.url))
         if twice := sorted(key for key, count in keys.items() if key and count > 1):
             raise ValueError(f"agents are named twice: {', '.join(twice)}")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from tieline.cli import files, remote, reproduce, services, solve
+from tieline.cli import files, members, remote, reproduce, services, solve
 from tieline.cli.groups import with_groups
 from tieline_shared import __version__
 
@@ -32,6 +32,9 @@ _SECTIONS = {
         remote.cancel,
         remote.list_,
         remote.regions,
+        members.invite,
+        members.rotate,
+        members.revoke,
     ),
 }
 

@@ -19,6 +19,7 @@ from tieline_shared.options import Task
 if TYPE_CHECKING:
     from tieline.client import Client
     from tieline_shared.results import OutageState, Result
+    from tieline_shared.results.runs import RegionStatus
 
 RunId = Annotated[str, Argument(metavar="RUN", help="The run's id.")]
 
@@ -216,8 +217,14 @@ def list_(
         print("No run has this label." if label else "No runs yet. `tieline submit` starts one.")
 
 
+def _standing(region: "RegionStatus") -> str:
+    if region.state == "invited" and region.invited_until:
+        return f"invited until {region.invited_until.astimezone():%Y-%m-%d %H:%M}"
+    return "healthy" if region.healthy else f"silent: {region.message}"
+
+
 def regions(remote: Remote, as_json: Json = False) -> None:
-    """Show the agents, their health and their periods. Exits with 4 if one is out of reach."""
+    """Show the agents, their health and their periods. Exits with 4 if one is not connected."""
     from tieline.cli.tables import console, print_table
 
     with remote.open() as client:
@@ -228,16 +235,20 @@ def regions(remote: Remote, as_json: Json = False) -> None:
         rows = [
             (
                 region.name or "-",
-                region.url,
+                region.url or ("dials in" if region.joined else "-"),
                 region.share or "-",
                 str(region.data_version or "-"),
                 str(len(region.ties)),
-                "healthy" if region.healthy else region.message,
+                _standing(region),
             )
             for region in found.regions
         ]
         columns = ("region", "agent", "share", ">data version", ">ties", "state")
         print_table(console(), "Regions", columns, rows, limit=None)
+        if not rows:
+            print("No agents yet. `tieline invite NAME` makes a code for one.")
+        if found.unpaired_ties:
+            print(printable(f"Ties that lack a partner: {listed(found.unpaired_ties, 20)}"))
         if any(region.periods for region in found.regions):
             extents = [
                 (r.name or "-", str(r.periods), r.first_time or "-", r.last_time or "-")

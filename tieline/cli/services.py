@@ -12,7 +12,7 @@ from typer import Argument, Option
 
 from tieline_shared.options import Share
 
-_SECURITY, _LIMITS = "Security", "Limits"
+_SECURITY, _LIMITS, _JOINING = "Security", "Limits", "Joining"
 
 File = Path | None
 
@@ -47,6 +47,10 @@ class ServiceFlags:
     tls_client_ca_file: Annotated[
         File, _option("Callers need a certificate from this authority.", _SECURITY)
     ] = None
+    allow_plain_join: Annotated[
+        bool | None,
+        _option("Let an agent join without TLS beyond loopback.", _SECURITY, "--allow-plain-join"),
+    ] = None
     max_body_bytes: Annotated[int | None, _option("Of a request.", _LIMITS)] = None
 
 
@@ -63,6 +67,19 @@ class AgentFlags:
         bool | None,
         _option("Let an edited region file replace the owner's changes.", None, "--prefer-file"),
     ] = None
+    join: Annotated[
+        str | None,
+        _option("Dial this coordinator, and listen for the owner alone.", _JOINING, metavar="URL"),
+    ] = None
+    invite: Annotated[
+        str | None, _option("From `tieline invite`, for the first start.", _JOINING, metavar="CODE")
+    ] = None
+    join_ca_file: Annotated[
+        File, _option("Vouches for the coordinator, in place of the code's pin.", _JOINING)
+    ] = None
+    join_cert_file: Annotated[File, _option("To present to the coordinator.", _JOINING)] = None
+    join_key_file: Annotated[File, _option("That certificate's key.", _JOINING)] = None
+    poll_seconds: Annotated[float | None, _option("Of an idle poll. Default: 25.", _JOINING)] = None
     owner_token_file: Annotated[File, _option("Holds the owner's token.", _SECURITY)] = None
     max_runs: Annotated[int | None, _option("Runs in memory at once.", _LIMITS)] = None
     run_idle_seconds: Annotated[float | None, _option("Then a run is dropped.", _LIMITS)] = None
@@ -75,9 +92,15 @@ class CoordinatorFlags:
 
     agents: Annotated[
         list[str] | None,
-        _option("An agent. Give one per region.", None, "--agent", metavar="[NAME=]URL"),
+        _option("An agent to dial. Others can join.", None, "--agent", metavar="[NAME=]URL"),
     ] = None
-    data_dir: Annotated[File, _option("Keeps the runs and their results.")] = None
+    data_dir: Annotated[File, _option("Keeps the runs, their results and the members.")] = None
+    create_certificate: Annotated[
+        bool | None,
+        _option(
+            "Serve HTTPS with a certificate of its own making.", _SECURITY, "--create-certificate"
+        ),
+    ] = None
     agent_token_files: Annotated[
         list[str] | None,
         _option(

@@ -8,16 +8,19 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self, TypeVar, get_args
+from urllib.parse import quote
 
 import httpx
 from pydantic import BaseModel, ValidationError
 
 from tieline.client.connection import Connection
 from tieline_shared.errors import InputError, ProtocolError
+from tieline_shared.errors.refusals import validation_faults
 from tieline_shared.options import Method, Objective, Task, run_options
 from tieline_shared.options.outages import Contingencies, PostRating, PostVoltage, Security
 from tieline_shared.options.periods import FinalEnergy, StorageOverlap
 from tieline_shared.results import Iteration, Result
+from tieline_shared.results.members import Invitation, InvitationRequest
 from tieline_shared.results.runs import EVENTS, Notice, Regions, Run, RunPage
 from tieline_shared.serving.credentials import read_token
 
@@ -201,6 +204,24 @@ class Client:
         """The agents' health, and the ties between their regions."""
         return self._ask(Regions, "GET", "/v1/regions")
 
+    def invite(
+        self, name: str, *, valid_hours: float | None = None, pin: bool = True
+    ) -> Invitation:
+        """A `code` with which the agent of a region can join, once; by default for 72 hours.
+
+        With `pin`, that agent trusts only the key of the coordinator's certificate.
+        """
+        body = _invitation(name=name, valid_hours=valid_hours, pin=pin).model_dump(mode="json")
+        return self._ask(Invitation, "POST", "/v1/invitations", json=body)
+
+    def rotate(self, name: str) -> None:
+        """Have a connected member replace its credential. Neither side restarts."""
+        self._connection.send("POST", f"{_member(name)}/rotate")
+
+    def revoke(self, name: str) -> None:
+        """End a region's membership or invitation. Its agent stops, and its runs fail."""
+        self._connection.send("DELETE", _member(name))
+
     def _watch(self, run: Run | str, seconds: float) -> Iterator[Run | Iteration | Notice]:
         deadline = time.monotonic() + seconds
         for kind, data in self._connection.events(f"{_route(run)}/events"):
@@ -236,3 +257,14 @@ def _route(run: Run | str) -> str:
 
 def _path(path: str | Path | None) -> Path | None:
     return None if path is None else Path(path)
+
+
+def _invitation(**fields: object) -> InvitationRequest:
+    try:
+        return InvitationRequest.model_validate({k: v for k, v in fields.items() if v is not None})
+    except ValidationError as error:
+        raise InputError("The request is not valid.", validation_faults(error)) from None
+
+
+def _member(name: str) -> str:
+    return f"/v1/members/{quote(_invitation(name=name).name, safe='')}"

@@ -3,11 +3,14 @@
 import socket
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
+from urllib.parse import urlsplit
 
 from prometheus_client import Gauge
 from starlette.routing import BaseRoute
 
 from tieline_agent.agent import RegionAgent
+from tieline_agent.api.dial_out import DialOut
 from tieline_agent.api.owner_routes import owner_routes
 from tieline_agent.api.result_routes import result_routes
 from tieline_agent.api.settings import AgentSettings
@@ -22,6 +25,7 @@ from tieline_shared.serving.credentials import read_token
 from tieline_shared.serving.guard import Access
 from tieline_shared.serving.listening import listen
 from tieline_shared.serving.logs import configure_logs, log
+from tieline_shared.serving.proxies import is_loopback
 from tieline_shared.serving.service import GRACE_SECONDS, Service
 from tieline_shared.wire.encoding import JSON, PACKED
 from tieline_shared.wire.operations import OPERATIONS
@@ -55,12 +59,14 @@ class AgentService(Service):
         )
         self._expiry_seconds = settings.run_idle_seconds / 4
         self._worker = Worker(self.agent)
-        self.routes = StepRoutes(self.app, self.agent, self._worker)
-        self.include(coordinator_routes(self.agent))
+        self._dial_out = self._joined(settings) if settings.join else None
+        if not self._dial_out:
+            self.routes = StepRoutes(self.app, self.agent, self._worker)
+            self.include(coordinator_routes(self.agent))
+            for kind in OPERATIONS:
+                self.requests.expect(kind.__name__)
         self.include(owner_routes(store, persistent=settings.state_dir is not None))
         self.include(result_routes(store))
-        for kind in OPERATIONS:
-            self.requests.expect(kind.__name__)
         for name, meaning, value in (
             ("open_runs", "Runs whose state is in memory.", lambda: self.agent.live_runs),
             ("data_version", "The current version of the data.", lambda: store.current.number),
@@ -68,7 +74,7 @@ class AgentService(Service):
             Gauge(f"tieline_agent_{name}", meaning, registry=self.registry).set_function(value)
 
     def described_routes(self) -> Sequence[BaseRoute]:
-        return described_steps()
+        return () if self._dial_out else described_steps()
 
     def start_work(self) -> None:
         info = self.agent.describe()
@@ -79,10 +85,16 @@ class AgentService(Service):
         threading.Thread(target=self._expire_runs, name="expiry", daemon=True).start()
         threading.Thread(target=self._flush_ledger, name="ledger", daemon=True).start()
 
+    def start_in_loop(self) -> None:
+        if self._dial_out:
+            self._dial_out.start()
+
     def check_room(self) -> None:
         self.agent.store.check_room()
 
     def interrupt_work(self) -> None:
+        if self._dial_out:
+            self._dial_out.stop()
         self._worker.interrupt()
 
     def end_work(self) -> bool:
@@ -90,6 +102,21 @@ class AgentService(Service):
         if idle := self._worker.stop(GRACE_SECONDS):
             self.agent.store.close()
         return idle
+
+    def _joined(self, settings: AgentSettings) -> DialOut:
+        """The coordinator's routes are then an app of their own, which no socket leads to."""
+        app = self.new_app()
+        app.include_router(coordinator_routes(self.agent))
+        routes = StepRoutes(app, self.agent, self._worker)
+        try:
+            dial_out = DialOut(settings, self.agent.store.current.region.name, routes, self.fail)
+        except InputError:
+            self.agent.store.close()
+            raise
+        meaning = "Whether the last poll of the coordinator succeeded."
+        gauge = Gauge("tieline_agent_connected", meaning, registry=self.registry)
+        gauge.set_function(lambda: dial_out.connected)
+        return dial_out
 
     def _expire_runs(self) -> None:
         while not self.stopping.wait(self._expiry_seconds):
@@ -114,12 +141,23 @@ def _rules(settings: AgentSettings, owner_token: bytes | None) -> list[Access]:
         Access("/v1/owner/profile", "owner", owner, closed, media_types=(CSV, JSON)),
         Access("/v1/owner", "owner", owner, closed),
         Access("/v1", "coordinator", coordinator),
-        Access("/metrics", "coordinator", coordinator and coordinator + owner),
+        Access("/metrics", "coordinator", coordinator + owner if settings.has_token else []),
     ]
+
+
+def _listen(settings: AgentSettings, sock: socket.socket | None) -> socket.socket:
+    """Nobody dials an agent that has joined, so it leaves the default port to whoever needs it."""
+    if not settings.join or "port" in settings.model_fields_set:
+        return listen(settings, sock)
+    coordinator = urlsplit(settings.join)
+    if not (coordinator.port == settings.port and is_loopback(coordinator.hostname or "")):
+        with suppress(InputError):
+            return listen(settings, sock)
+    return listen(settings.model_copy(update={"port": 0}), sock)
 
 
 def serve(settings: AgentSettings, sock: socket.socket | None = None) -> None:
     """Run an agent until SIGTERM or SIGINT. Raises `InputError` if it cannot start."""
     configure_logs(settings)
-    with listen(settings, sock) as listening:
+    with _listen(settings, sock) as listening:
         AgentService(settings, listening).run()

@@ -1,12 +1,21 @@
 """The agent's settings."""
 
 from pathlib import Path
+from typing import Annotated, Self
+from urllib.parse import urlsplit
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, SecretStr, model_validator
 
 from tieline_agent.limits import KEEP_RESULTS, MAX_RUNS, RUN_IDLE_SECONDS
+from tieline_shared.joining.protocol import MAX_POLL_SECONDS, POLL_SECONDS
 from tieline_shared.options import Share
-from tieline_shared.serving.settings import MIB, ServiceSettings
+from tieline_shared.serving.proxies import is_loopback
+from tieline_shared.serving.settings import MIB, ServiceSettings, check_url
+
+
+def _coordinator(url: str) -> str:
+    check_url(url, "https://coordinator.example:8000")
+    return url.rstrip("/")
 
 
 class AgentSettings(ServiceSettings):
@@ -27,3 +36,43 @@ class AgentSettings(ServiceSettings):
     """A run that is silent for this long is dropped; its coordinator can rebuild it."""
     keep_results: int = Field(KEEP_RESULTS, ge=1)
     """The latest results, kept for the owner and for warm starts."""
+    join: Annotated[str, AfterValidator(_coordinator)] | None = None
+    """The URL of the coordinator to dial. The agent then listens for its owner alone."""
+    invite: SecretStr | None = None
+    """The code for its first start with `join`."""
+    join_ca_file: Path | None = None
+    """The authorities of the coordinator's certificate, in place of the code's pin."""
+    join_cert_file: Path | None = None
+    """The certificate that the agent presents to a coordinator with mutual TLS."""
+    join_key_file: Path | None = None
+    poll_seconds: float = Field(POLL_SECONDS, ge=1, le=MAX_POLL_SECONDS)
+    """An idle poll ends after this long. Lower it if a proxy cuts quiet connections sooner."""
+
+    @property
+    def has_token(self) -> bool:
+        return super().has_token or bool(self.join and self.owner_token_file)
+
+    @property
+    def token_variable(self) -> str:
+        return "TIELINE_OWNER_TOKEN_FILE" if self.join else super().token_variable
+
+    @model_validator(mode="after")
+    def _joining_is_whole(self) -> Self:
+        certificates = self.join_ca_file or self.join_cert_file
+        if self.join_key_file and not self.join_cert_file:
+            raise ValueError("join_key_file needs join_cert_file")
+        if not self.join:
+            if self.invite or certificates:
+                raise ValueError("an invitation and its certificates need --join URL")
+            return self
+        if not self.state_dir:
+            raise ValueError("--join needs --state-dir, where the agent keeps its credential")
+        url = urlsplit(self.join)
+        if url.scheme == "http" and certificates:
+            raise ValueError("certificates are given, so --join must begin with https")
+        if url.scheme == "http" and not (self.allow_plain_join or is_loopback(url.hostname or "")):
+            raise ValueError(
+                "beyond loopback, joining needs TLS: use https, or --allow-plain-join if "
+                "something else encrypts the way"
+            )
+        return self

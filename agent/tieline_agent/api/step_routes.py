@@ -9,18 +9,17 @@ from functools import lru_cache
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Response
-from pydantic import Field, ValidationError
-from starlette.datastructures import QueryParams
+from pydantic import Field
 from starlette.routing import BaseRoute
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from tieline_agent.agent import RegionAgent
 from tieline_agent.api.worker import Worker
 from tieline_agent.data.ledger import ERROR, NO_RUN, REGION
-from tieline_shared.errors import InputError, TielineError
-from tieline_shared.errors.refusals import validation_faults
+from tieline_shared.errors import TielineError
 from tieline_shared.schema import Input
 from tieline_shared.serving.guard import media_type_of
+from tieline_shared.serving.queries import parse_query
 from tieline_shared.serving.responses import json_response, problem_response
 from tieline_shared.wire.encoding import JSON, PACKED, decode, encode
 from tieline_shared.wire.lifecycle import Finish, Open, RegionInfo
@@ -46,10 +45,7 @@ class StepQuery(Input):
 
 @lru_cache(maxsize=32)  # it is the same for nearly all steps
 def _parse_query(query: bytes) -> StepQuery:
-    try:
-        return StepQuery.model_validate(dict(QueryParams(query)))
-    except ValidationError as error:
-        raise InputError("The query is not valid.", validation_faults(error)) from None
+    return parse_query(StepQuery, query)
 
 
 def record_answer(

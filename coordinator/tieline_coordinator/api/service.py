@@ -2,16 +2,19 @@
 
 import socket
 
+from tieline_coordinator.api.member_routes import member_routes
 from tieline_coordinator.api.routes import operator_routes
 from tieline_coordinator.links.dialled import connect
 from tieline_coordinator.links.members import Members
 from tieline_coordinator.runs.queue import RunQueue
 from tieline_coordinator.runs.store import RunStore
 from tieline_coordinator.settings import CoordinatorSettings
+from tieline_shared.joining.host import Host
+from tieline_shared.joining.routes import AGENT_RULES, AgentRoutes
 from tieline_shared.serving.credentials import read_token
 from tieline_shared.serving.guard import Access
 from tieline_shared.serving.listening import listen
-from tieline_shared.serving.logs import configure_logs
+from tieline_shared.serving.logs import configure_logs, log
 from tieline_shared.serving.pages import page_routes
 from tieline_shared.serving.service import GRACE_SECONDS, Service
 
@@ -28,14 +31,21 @@ class CoordinatorService(Service):
     def __init__(self, settings: CoordinatorSettings, sock: socket.socket) -> None:
         token = read_token(settings.token_file)
         tokens = [token] if token else []
-        super().__init__(
-            settings, sock, [Access(prefix, "operator", tokens) for prefix in ("/v1", "/metrics")]
-        )
+        operators = [Access(prefix, "operator", tokens) for prefix in ("/v1", "/metrics")]
+        if settings.create_certificate:
+            settings = _with_own_certificate(settings)
+        super().__init__(settings, sock, [*AGENT_RULES, *operators])
         self._dialled = connect(settings)
         self._store = RunStore(settings.data_dir)
-        self._members = Members(self._dialled, self._store)
+        self._host = Host(settings.data_dir, settings.tls_cert_file)
+        self._members = Members(settings, self._dialled, self._host, self._store)
         self._queue = RunQueue(settings, self._store, self._members, self.registry)
         self.include(operator_routes(self._store, self._queue, self._members, self.stopping))
+        self.include(member_routes(self._members))
+        self.routes = agents = AgentRoutes(
+            self.app, self._host, allow_plain=settings.allow_plain_join
+        )
+        self.include(agents.router)
         self.include(page_routes("tieline_coordinator.web"))
 
     def start_work(self) -> None:
@@ -47,6 +57,7 @@ class CoordinatorService(Service):
 
     def interrupt_work(self) -> None:
         self._queue.interrupt()
+        self._host.interrupt()
         self._store.wake_watchers()
 
     def end_work(self) -> bool:
@@ -55,8 +66,19 @@ class CoordinatorService(Service):
             return False
         for agent in self._dialled:
             agent.disconnect()
+        self._host.store.close()
         self._store.close()
         return True
+
+
+def _with_own_certificate(settings: CoordinatorSettings) -> CoordinatorSettings:
+    from tieline_shared.joining.certificates import own_certificate
+
+    cert_file, key_file = own_certificate(
+        settings.data_dir, [settings.host, *settings.allowed_hosts]
+    )
+    log.info("serving HTTPS; operators give this file as --ca-file", file=str(cert_file))
+    return settings.model_copy(update={"tls_cert_file": cert_file, "tls_key_file": key_file})
 
 
 def serve(settings: CoordinatorSettings, sock: socket.socket | None = None) -> None:

@@ -6,6 +6,7 @@ from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 
+from tieline_coordinator.links.members import NO_AGENTS
 from tieline_coordinator.links.protocols import Agent
 from tieline_coordinator.methods.driver import drive
 from tieline_coordinator.runs.journal import Diverged, Journal
@@ -13,7 +14,7 @@ from tieline_coordinator.runs.journaled_link import JournaledLink
 from tieline_coordinator.runs.recovery import Attempt, FaultKind
 from tieline_coordinator.runs.store import Claim, RunStore
 from tieline_coordinator.settings import CoordinatorSettings
-from tieline_shared.errors import RunCancelledError, TielineError
+from tieline_shared.errors import InputError, RunCancelledError, TielineError
 from tieline_shared.errors.refusals import StorageFullError
 from tieline_shared.options import RunOptions
 from tieline_shared.results import Iteration, Result
@@ -131,6 +132,8 @@ class Execution:
             raise TielineError(
                 f"The coordinator died {MAX_CRASHES} times at one point of this run."
             )
+        if not self._agents:
+            raise InputError(NO_AGENTS)
         number = self._claim.attempt
         while True:
             try:

@@ -86,6 +86,7 @@ class RunQueue:
                 [Fault("must be a distributed method", field="method")],
             )
         if not self._store.made_by(idempotency_key):
+            self._members.check_any()
             self.check_room()
         capacity = self._settings.concurrent_runs + self._settings.max_queued_runs
         run, new = self._store.submit(options, idempotency_key, capacity)
@@ -152,8 +153,9 @@ class RunQueue:
         with self._changed:
             while not self._stopping:
                 if claim := self._store.claim(self._active):
+                    agents = self._members.of_run(claim.run.id)
                     execution = self._active[claim.run.id] = Execution(
-                        claim, self._settings, self._store, self._members.agents, self._count_fault
+                        claim, self._settings, self._store, agents, self._count_fault
                     )
                     return execution
                 self._changed.wait()

@@ -69,7 +69,7 @@ class RecoveringAgent:
 
     def __str__(self) -> str:
         who = f"Region {self.name}" if self.name else "The agent"
-        return f"{who} at {self._agent.address}"
+        return f"{who} at {self._agent.address}" if self._agent.address else who
 
     def identify(self) -> None:
         """Learn the agent's name, since agents may have moved while the coordinator was down."""

@@ -76,6 +76,12 @@ class QueueFullError(TielineError):
     code = "queue_full"
 
 
+class RateLimitedError(TielineError):
+    """The caller has guessed at secrets too often. The same request may succeed later."""
+
+    code = "rate_limited"
+
+
 class StorageFullError(TielineError):
     """The service cannot write to its disk. The same request succeeds once there is room."""
 

@@ -95,7 +95,16 @@ class RegionStatus(Extent):
     """An agent, as the coordinator sees it now."""
 
     url: str
+    """Where it is dialled. Empty for one that has joined or is invited."""
     healthy: bool
+    state: Literal["invited", "connected", "silent"] | None = None
+    """`connected` is healthy. A region that is only `invited` takes no part in runs."""
+    joined: bool = False
+    """Whether it is a member that dials in."""
+    invited_until: datetime | None = None
+    """When its open invitation expires."""
+    last_heard: datetime | None = None
+    """Of a silent member, if it has polled since the coordinator started."""
     message: str = ""
     """Why it is not healthy."""
     name: str | None = None
@@ -122,8 +131,10 @@ class Regions(Output):
 
     regions: list[RegionStatus]
     ties: list[TieStatus] = Field(default_factory=list)
+    unpaired_ties: list[str] = Field(default_factory=list)
+    """Those that lack a partner: one region alone had them when it last answered."""
     faults: list[str] = Field(default_factory=list)
-    """Ties that do not match, and would make a run fail. Checked when all agents are healthy."""
+    """Ties that do not match, and would make a run fail. Checked when no agent is silent."""
 
 
 class Problem(Output):

@@ -36,3 +36,10 @@ def tls_context(
     if ca_file:
         context.verify_mode = ssl.CERT_REQUIRED
     return context
+
+
+def unverified(context: ssl.SSLContext) -> ssl.SSLContext:
+    """For a client that checks its peer's certificate against a pin instead."""
+    context.check_hostname = False
+    context.verify_mode = ssl.CERT_NONE
+    return context

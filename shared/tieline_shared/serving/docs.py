@@ -81,7 +81,7 @@ def _add_problems_and_tokens(spec: dict[str, Any], rules: Sequence[Access]) -> N
     problem = Problem.model_json_schema(ref_template=_SCHEMAS + "{model}")
     schemas.update(problem.pop("$defs"), Problem=problem)
     components["securitySchemes"] = {
-        rule.role: {"type": "http", "scheme": "bearer"} for rule in rules if rule.tokens
+        rule.role: {"type": "http", "scheme": "bearer"} for rule in rules if rule.needs_token
     }
     for path, operations in spec["paths"].items():
         rule = access_for(path, rules)
@@ -91,5 +91,5 @@ def _add_problems_and_tokens(spec: dict[str, Any], rules: Sequence[Access]) -> N
                 "description": "A problem",
                 "content": {MEDIA_TYPE: {"schema": {"$ref": _SCHEMAS + "Problem"}}},
             }
-            if rule and rule.tokens:
+            if rule and rule.needs_token:
                 operation["security"] = [{rule.role: []}]

@@ -30,6 +30,13 @@ class Access:
     """If nobody may, the reason."""
     media_types: Sequence[str] = ()
     """Of the bodies here, if they are not the service's usual ones."""
+    self_guarded: bool = False
+    """The route checks its callers' tokens, and reads and limits its bodies."""
+
+    @property
+    def needs_token(self) -> bool:
+        """Whether callers must present one."""
+        return bool(self.tokens) or self.self_guarded
 
 
 def access_for(path: str, rules: Sequence[Access]) -> Access | None:
@@ -56,7 +63,7 @@ class Guard:
         self._rules = rules
         self._media_types = media_types
         self._max_bytes = settings.max_body_bytes
-        self._tokenless = settings.token_file is None
+        self._tokenless = not settings.has_token
         self._hosts = {"localhost", *map(str.lower, (settings.host, *settings.allowed_hosts))}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -66,8 +73,10 @@ class Guard:
                 self._check_site(headers)
             if rule := access_for(scope["path"], self._rules):
                 _check_token(rule, headers.get(b"authorization", b""))
-            self._check_body(scope["method"], headers, rule.media_types if rule else ())
-            unread = [await self._read(receive)]
+            unread = []
+            if not (rule and rule.self_guarded):
+                self._check_body(scope["method"], headers, rule.media_types if rule else ())
+                unread = [await self._read(receive)]
         except InputError as error:
             await problem_response(to_problem(error))(scope, receive, send)
             return
@@ -75,7 +84,7 @@ class Guard:
         async def receive_again() -> Message:
             return unread.pop() if unread else await receive()
 
-        if unread[0]["type"] == "http.request":
+        if not unread or unread[0]["type"] == "http.request":
             await self._app(scope, receive_again, send)
 
     def _check_site(self, headers: dict[bytes, bytes]) -> None:

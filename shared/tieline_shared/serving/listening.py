@@ -31,10 +31,10 @@ def listen(settings: ServiceSettings, sock: socket.socket | None = None) -> sock
 def _check_exposure(settings: ServiceSettings, address: str) -> None:
     if ipaddress.ip_address(address).is_loopback:
         return
-    if settings.token_file is None and not settings.allow_tokenless:
+    if not settings.has_token and not settings.allow_tokenless:
         raise InputError(
-            f"Refusing to listen on {address} without a token. Set TIELINE_TOKEN_FILE, or "
+            f"Refusing to listen on {address} without a token. Set {settings.token_variable}, or "
             "TIELINE_ALLOW_TOKENLESS=true if something else keeps strangers out."
         )
-    if settings.token_file is None:
+    if not settings.has_token:
         log.warning("anyone who reaches this address can use the service", host=address)

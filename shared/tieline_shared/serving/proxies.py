@@ -15,7 +15,7 @@ def proxy_for(url: str) -> str | None:
     """HTTPS_PROXY or ALL_PROXY, which only tunnel TLS. Over plain HTTP they would see the token."""
     parts = urlsplit(url)
     host = (parts.hostname or "").rstrip(".")
-    if parts.scheme != "https" or _is_loopback(host):
+    if parts.scheme != "https" or is_loopback(host):
         return None
     proxies = urllib.request.getproxies()
     entries = re.findall(r"[^,\s]+", proxies.get("no", "").lower())
@@ -31,7 +31,8 @@ def proxy_for(url: str) -> str | None:
     return None
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
+    """Whether a name or an address stays on this machine, without a look-up."""
     try:
         address = ipaddress.ip_address(host)
     except ValueError:

@@ -39,6 +39,8 @@ from tieline_shared.wire.problems import problem, to_problem
 KEEP_ALIVE_SECONDS = 75
 GRACE_SECONDS = 3
 """For open requests at shutdown, and again for a computation. Docker waits 10 s in all."""
+_BAD_INPUT = 2
+"""The command's exit code for an `InputError`."""
 
 # FastAPI silences this while it builds a route, but our models are built later, at their first use.
 warnings.filterwarnings("ignore", "The 'alias' attribute with value", module="pydantic")
@@ -56,9 +58,20 @@ class Service:
     ) -> None:
         self.socket = sock
         self.stopping = threading.Event()
+        self._failure: InputError | None = None
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
-        self.app = FastAPI(
+        self.app = self.new_app()
+        self.routes: ASGIApp = self.app
+        """What lies behind the guard. A subclass may put routes of its own before `app`."""
+        self._rules = rules
+        guard = Guard(lambda *call: self.routes(*call), settings, rules, self.media_types)
+        self.requests = RequestMetrics(guard, self.registry)
+        self._server = _Server(self, HeadAsGet(self.requests), settings)
+
+    def new_app(self) -> FastAPI:
+        """One with no routes, whose errors are problems."""
+        return FastAPI(
             title=self.title,
             description=self.description,
             version=__version__,
@@ -69,12 +82,6 @@ class Service:
                 (TielineError, RequestValidationError, HTTPException, Exception), _report
             ),
         )
-        self.routes: ASGIApp = self.app
-        """What lies behind the guard. A subclass may put routes of its own before `app`."""
-        self._rules = rules
-        guard = Guard(lambda *call: self.routes(*call), settings, rules, self.media_types)
-        self.requests = RequestMetrics(guard, self.registry)
-        self._server = _Server(self, HeadAsGet(self.requests), settings)
 
     def include(self, router: APIRouter) -> None:
         """Serve a router's routes."""
@@ -87,6 +94,9 @@ class Service:
 
     def start_work(self) -> None:
         """Called before the first request."""
+
+    def start_in_loop(self) -> None:
+        """Called next, in the event loop."""
 
     def check_room(self) -> None:
         """Raise `StorageFullError` while new work could not be stored."""
@@ -115,8 +125,17 @@ class Service:
         log.info("stopped", service=self.title)
         if whole_process and not idle:
             # Native solvers cannot be interrupted, and all that matters is on disk.
+            if self._failure:
+                log.error(str(self._failure))
             logging.shutdown()
-            os._exit(0)
+            os._exit(_BAD_INPUT if self._failure else 0)
+        if self._failure:
+            raise self._failure
+
+    def fail(self, error: InputError) -> None:
+        """Stop, and have `run` raise the error. From any thread."""
+        self._failure = self._failure or error
+        self.stop()
 
     def stop(self) -> None:
         """From any thread."""
@@ -188,6 +207,10 @@ class _Server(uvicorn.Server):
         # Uvicorn would raise the signal again at its end, before the stores are closed.
         self.force_exit = self.should_exit
         self.should_exit = True
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        self._service.start_in_loop()
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         self._service.stopping.set()

@@ -31,6 +31,7 @@ STATUSES: dict[type[TielineError], int] = {
     InputError: 422,
     NumericalError: 422,
     refusals.QueueFullError: 429,
+    refusals.RateLimitedError: 429,
     TielineError: 500,
     refusals.BusyError: 503,
     refusals.StorageFullError: 507,

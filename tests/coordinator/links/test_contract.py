@@ -1,4 +1,4 @@
-"""What an agent promises, in this process and over HTTP alike."""
+"""What an agent promises, whether it is in this process, is dialled or dials in."""
 
 import secrets
 from contextlib import ExitStack
@@ -6,7 +6,8 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from testkit.services import agent_in_thread, halves, http_agent
+from testkit.joining import joined_in_thread
+from testkit.services import agent_in_thread, coordinator_in_thread, halves, http_agent
 from tieline.solving.in_process import LocalAgent
 from tieline_agent.agent import RegionAgent
 from tieline_agent.steps.session import Session
@@ -23,7 +24,7 @@ from tieline_shared.wire.setup import Prepare, Start
 from tieline_shared.wire.sparse import Describe
 
 
-@pytest.fixture(scope="module", params=["in-process", "http"])
+@pytest.fixture(scope="module", params=["in-process", "dialled", "dialled-in"])
 def agents(request, tmp_path_factory):
     """One for each sharing mode."""
     with ExitStack() as stack:
@@ -32,8 +33,12 @@ def agents(request, tmp_path_factory):
             if request.param == "in-process":
                 return LocalAgent(RegionAgent(halves()[0], share=share, max_runs=100))
             folder = tmp_path_factory.mktemp("agent")
-            service = stack.enter_context(agent_in_thread(folder, share=share, max_runs=100))
-            return http_agent(service.url)
+            settings = {"share": share, "max_runs": 100}
+            if request.param == "dialled":
+                return http_agent(stack.enter_context(agent_in_thread(folder, **settings)).url)
+            coordinator = stack.enter_context(coordinator_in_thread(folder, []))
+            stack.enter_context(joined_in_thread(folder, coordinator, **settings))
+            return coordinator._members.of_run("contract")[0]
 
         yield {share: make(share) for share in ("sparse", "boundary")}
 

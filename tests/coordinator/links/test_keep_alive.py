@@ -85,7 +85,7 @@ def test_a_remote_agent_behind_tls_is_reached_through_https_proxy(monkeypatch):
         monkeypatch.setenv("https_proxy", url)
         monkeypatch.setenv("no_proxy", "")
         # The agent stands in for a remote one, and is at the proxy's own address.
-        monkeypatch.setattr("tieline_shared.serving.proxies._is_loopback", lambda host: False)
+        monkeypatch.setattr("tieline_shared.serving.proxies.is_loopback", lambda host: False)
         settings = CoordinatorSettings(agents=[url.replace("http", "https")], data_dir="unused")
         with pytest.raises(UnreachableError, match="403"):
             connect(settings)[0].describe()

@@ -12,8 +12,8 @@ import trustme
 
 from testkit.services import coordinator_in_thread
 from testkit.stack import Stack
-from tieline_coordinator.links.keep_alive import Connections, Patience
 from tieline_shared.errors import InputError, UnreachableError
+from tieline_shared.serving.keep_alive import Connections, Patience
 
 REQUEST = b"GET / HTTP/1.1\r\nHost: agent\r\n\r\n"
 OK = b"HTTP/1.1 200 OK\r\n"
@@ -114,7 +114,7 @@ def test_a_proxy_that_drips():
 
 
 def test_a_run_and_a_survey_end_in_spite_of_a_drip(tmp_path, monkeypatch):
-    monkeypatch.setattr("tieline_coordinator.links.dialled.PROBE_SECONDS", 0.2)
+    monkeypatch.setattr("tieline_coordinator.links.remote.PROBE_SECONDS", 0.2)
     limits = {"agent_timeout_seconds": 0.2, "agent_deadline_seconds": 0.3}
     with (
         serving(dripping(BEGINNINGS["body"])) as url,

@@ -112,7 +112,7 @@ def refusing():
 class TestAClientOfARemoteCoordinator:
     @pytest.fixture(autouse=True)
     def _loopback_stands_in(self, monkeypatch):
-        monkeypatch.setattr("tieline_shared.serving.proxies._is_loopback", lambda host: False)
+        monkeypatch.setattr("tieline_shared.serving.proxies.is_loopback", lambda host: False)
 
     def test_it_refuses_a_proxy_with_an_impossible_address(self, variables):
         variables(HTTPS_PROXY="127.0.0.999")

@@ -10,7 +10,10 @@ from hypothesis import strategies as st
 from schemathesis import GenerationMode
 from schemathesis.checks import not_a_server_error
 
+from testkit.joining import invite
 from testkit.services import stack_in_threads
+from tieline_shared.joining import guesses
+from tieline_shared.joining.codes import Code, digest
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", "8"))
 
@@ -76,12 +79,29 @@ def fuzz(service, aim):
     return statuses
 
 
-def test_the_coordinator(stack, solved):
+def test_the_coordinator(stack, solved, monkeypatch):
     def aim(case):
         if "run_id" in (case.path_parameters or {}) and case.method.upper() != "DELETE":
             case.path_parameters["run_id"] = solved[0]
+        if case.path.startswith(("/v1/agent/", "/v1/members/")):
+            as_a_member(case)
 
-    assert {200, 202, 404, 422} <= fuzz(stack.coordinator, aim)
+    def as_a_member(case):
+        name, credential = secrets.token_hex(4), secrets.token_hex(8)
+        code = Code.parse(invite(stack.client, name))
+        join = {"name": name, "secret": code.secret, "credential_sha256": digest(credential)}
+        if case.path.endswith("/join"):
+            if isinstance(case.body, dict):
+                case.body |= {"name": name, "secret": code.secret}
+        elif case.path.endswith("/poll"):
+            stack.client.post("/v1/agent/join", json=join).raise_for_status()
+            case.headers = {"Authorization": f"Bearer {credential}"}
+            case.query = {**case.query, "wait": 0} if isinstance(case.query, dict) else {}
+        else:
+            case.path_parameters = {"name": name}
+
+    monkeypatch.setattr(guesses, "FREE_GUESSES", 10**6)
+    assert {200, 201, 202, 204, 401, 404, 422} <= fuzz(stack.coordinator, aim)
 
 
 def test_the_agent(stack, solved):

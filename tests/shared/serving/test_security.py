@@ -70,6 +70,8 @@ def test_each_route_takes_its_own_token_and_no_other(guarded, service):
     client, own = guarded[service], halves()[0].name
     everyone = {"operator", "owner", "wrong", *(region.name for region in halves())}
     for template, operations in client.get("/openapi.json").json()["paths"].items():
+        if template.startswith("/v1/agent/"):  # tests/shared/joining has members' credentials
+            continue
         path = re.sub(r"{\w+}", "x", template)
         allowed = (
             {"owner"} if "/owner/" in path else {own, "owner"} if path == "/metrics" else {own}

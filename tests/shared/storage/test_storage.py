@@ -95,7 +95,7 @@ def test_flags_win_over_variables(monkeypatch):
         ({"agents": ["http://north:port"]}, "agents.0"),
         ({"agents": ["http://me:hush@north"]}, "tokens come from files"),
         ({"agents": ["http://north", "http://north/"]}, "twice"),
-        ({"agents": []}, "at least one"),
+        ({"create_certificate": True, "tls_cert_file": "own.pem"}, "not both"),
         ({"agent_token_files": ["a", "b"]}, "token files"),
         ({"tls_client_ca_file": "ca.pem"}, "tls_cert_file"),
     ],

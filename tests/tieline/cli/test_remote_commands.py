@@ -106,7 +106,9 @@ def test_services_by_flags_and_variables_with_tokens_and_mutual_tls(cli, tmp_pat
     [
         (["agent"], "region_file"),
         (["agent", "region.json", "--port", 70000], "port"),
-        (["coordinator", "--data-dir", "runs"], "agents"),
+        (["agent", "region.json", "--join", "http://127.0.0.1:1"], "--state-dir"),
+        (["agent", "region.json", "--invite", "tl1_a"], "--join"),
+        (["coordinator"], "data_dir"),
         (["coordinator", "--agent", "nowhere", "--data-dir", "runs"], "URL"),
     ],
 )

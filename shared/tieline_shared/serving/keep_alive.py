@@ -1,4 +1,4 @@
-"""An HTTP/1.1 client for one agent, which no reply can hold up or flood.
+"""An HTTP/1.1 client for one peer, which no reply can hold up or flood.
 
 httpx parses in Python, which costs more than a small region's numerical step, and its timeouts
 begin anew with every byte.
@@ -17,11 +17,11 @@ from urllib.parse import SplitResult, unquote, urlsplit
 
 import httptools
 
-from tieline_coordinator.links.nested_tls import NestedTls
 from tieline_shared.errors import InputError, ProtocolError, UnreachableError
+from tieline_shared.serving.nested_tls import NestedTls
 
 KEEP_ALIVE_SECONDS = 60
-"""Less than the agents', and than firewalls take to forget a quiet connection."""
+"""Less than the services', and than firewalls take to forget a quiet connection."""
 MAX_OVERHEAD_BYTES = 2**20
 """A peer that sends this much with no byte of body among it is not sending a reply."""
 MIN_BYTES_PER_SECOND = 4096
@@ -126,13 +126,25 @@ class _Exchange:
 
 
 class Connections:
-    """Kept-alive connections to one origin, for idempotent requests. Threads may share them."""
+    """Kept-alive connections to one origin, for idempotent requests. Threads may share them.
 
-    def __init__(self, url: str, tls: ssl.SSLContext | None, proxy: str | None = None) -> None:
+    `check` sees the peer's certificate, in DER, before anything is sent, and may raise.
+    """
+
+    def __init__(
+        self,
+        url: str,
+        tls: ssl.SSLContext | None,
+        proxy: str | None = None,
+        check: Callable[[bytes], None] | None = None,
+    ) -> None:
         self._address = _address(urlsplit(url))
         self._tls = tls
         self._proxy = urlsplit(proxy) if proxy else None
+        self._check = check
         self._idle: list[tuple[_Socket, float]] = []
+        self._in_use: set[_Socket] = set()
+        self._is_cut = False
 
     def request(self, message: bytes, patience: Patience) -> Response:
         """The response to a whole request. Raises `UnreachableError` if there is none in time."""
@@ -156,13 +168,26 @@ class Connections:
         while sock := self._reuse():
             sock.close()
 
+    def cut(self) -> None:
+        """Make the requests under way, and all later ones, fail at once."""
+        self._is_cut = True
+        for sock in self._in_use.copy():
+            with suppress(OSError):  # below TLS, whose state is another thread's
+                outer = sock.outer if isinstance(sock, NestedTls) else sock
+                socket.socket.shutdown(outer, socket.SHUT_RDWR)
+
     def _exchange(self, sock: _Socket, message: bytes, patience: Patience) -> Response:
         exchange = _Exchange(sock, patience)
+        self._in_use.add(sock)
         try:
+            if self._is_cut:
+                raise UnreachableError("the connection was cut")
             response = exchange.run(message)
         except BaseException:
             sock.close()
             raise
+        finally:
+            self._in_use.discard(sock)
         if exchange.reusable:
             self._idle.append((sock, time.monotonic()))
         else:
@@ -191,9 +216,16 @@ class Connections:
                 if (status := _Exchange(sock, patience).run(request, head_only=True).status) >= 300:
                     raise UnreachableError(f"the proxy answered with HTTP status {status}")
                 sock.settimeout(patience.silent_seconds)
-            if self._tls and isinstance(sock, ssl.SSLSocket):
-                return NestedTls(sock, self._tls, host)
-            return self._tls.wrap_socket(sock, server_hostname=host) if self._tls else sock
+            if not self._tls:
+                return sock
+            secure: ssl.SSLSocket | NestedTls
+            if isinstance(sock, ssl.SSLSocket):
+                secure = NestedTls(sock, self._tls, host)
+            else:
+                secure = sock = self._tls.wrap_socket(sock, server_hostname=host)
+            if self._check:
+                self._check(secure.getpeercert(binary_form=True) or b"")
+            return secure
         except BaseException:
             sock.close()
             raise
