@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# Where PYTHONDONTWRITEBYTECODE is set, every new process would else compile the source again.
+COMPILE := $(BIN)/python -m compileall -q tieline agent coordinator shared testkit
 
 .PHONY: run test test-containers lint bench
 
@@ -9,10 +11,12 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 run: $(VENV)/.runtime
 	$(BIN)/tieline solve case118
 
+# Each worker takes whole stretches of the tests, which share their services and results.
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2
+	@$(COMPILE)
+	$(BIN)/pytest -n 2 --dist worksteal
 
-# Build the image and run compose.yaml. Needs a Docker engine.
+# Build the image, and run it with Compose and in a Swarm. Needs a Docker engine.
 test-containers: $(VENV)/.dev
 	$(BIN)/pytest -m containers tests/tieline/deploy
 
@@ -22,15 +26,16 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Measure everything, and write the tables in docs/figures.
+# Run the tests' sweeps, measure everything, and write the tables in docs/figures.
 bench: $(VENV)/.dev
+	$(BIN)/pytest -n 2 -m sweep
 	$(BIN)/python -m benchmarks
 
 $(VENV)/.runtime: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit("Tieline needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) -e .
-	@$(BIN)/python -m compileall -q tieline agent coordinator shared
+	@$(COMPILE)
 	@touch $@
 
 $(VENV)/.dev: $(VENV)/.runtime

@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import sys
@@ -7,11 +8,17 @@ from unittest import mock
 import pytest
 
 from tieline.cli import main
+from tieline_shared.serving.collector import collect_seldom
 
 
 def pytest_configure(config):
     # The services' own filter, which pytest would otherwise undo.
     config.addinivalue_line("filterwarnings", "ignore:The 'alias' attribute with value")
+    collect_seldom()
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would walk all that the imports made
 
 
 @dataclass

@@ -6,10 +6,6 @@ TIELINE_BASE_IMAGE names another base image, where the official one cannot be pu
 import json
 import os
 import secrets
-import shutil
-import socket
-import subprocess
-import sys
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +14,7 @@ import httpx
 import pytest
 
 from testkit.commands import CASE118_COST, PLAIN, PLAIN_COST, ROOT
+from testkit.containers import COMPOSE, free_port, need_engine, run
 from tieline import Client, InputError, Iteration, Notice
 
 pytestmark = pytest.mark.containers
@@ -25,19 +22,9 @@ pytestmark = pytest.mark.containers
 AGENTS = [f"agent-region-{number}" for number in (1, 2, 3, 4)]
 
 
-def run(*command, **more):
-    done = subprocess.run(command, capture_output=True, text=True, timeout=1800, **more)
-    assert done.returncode == 0, f"{command}\n{done.stdout}\n{done.stderr}"
-    return done.stdout.strip()
-
-
 @pytest.fixture(scope="module", autouse=True)
 def _engine():
-    if (
-        not shutil.which("docker")
-        or subprocess.run(["docker", "info"], capture_output=True).returncode
-    ):
-        pytest.skip("no Docker engine is running")
+    need_engine()
 
 
 @dataclass
@@ -52,9 +39,8 @@ class Stack:
         return f"http://127.0.0.1:{self.port}"
 
     def compose(self, *arguments):
-        compose = Path(sys.executable).with_name("docker-compose")
         variables = os.environ | self.variables | {"TIELINE_PORT": str(self.port)}
-        return run(compose, "--project-name", self.name, *arguments, cwd=self.folder, env=variables)
+        return run(COMPOSE, "--project-name", self.name, *arguments, cwd=self.folder, env=variables)
 
     def container(self, service):
         return f"{self.name}-{service}-1"
@@ -73,9 +59,7 @@ class Stack:
 
 @contextmanager
 def running(folder, **variables):
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    stack = Stack(folder, f"tieline-test-{secrets.token_hex(4)}", port, variables)
+    stack = Stack(folder, f"tieline-test-{secrets.token_hex(4)}", free_port(), variables)
     try:
         stack.compose("up", "--detach")
         yield stack
