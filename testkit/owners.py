@@ -26,4 +26,10 @@ def solved_in_private(regions, method="auto", **options):
     pooled = told.model_copy(update={"ties": [], "periods": []})
     periods = [Period(time=period.time, hours=period.hours) for period in told.periods]
     fill_tables(pooled, parts, ties, periods)
-    return pooled.model_copy(update={"objective": told.objective})
+    own = {row.shared_as: row.label for part in parts for row in part.contingencies}
+    outages = [
+        row.model_copy(update={"label": own.get(row.label, row.label)})
+        for row in told.contingencies
+    ]
+    totals = {"objective": told.objective, "penalty": told.penalty}
+    return pooled.model_copy(update=totals | {"contingencies": outages})

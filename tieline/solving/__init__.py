@@ -11,6 +11,7 @@ import os
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -179,9 +180,7 @@ def _solve_here(
     if options.method == "central":
         from tieline.solving.uncut_ipopt import solve_central
 
-        return study.solved_whole(
-            options, lambda grid: solve_central(grid, options, on_iteration=on_iteration)
-        )
+        return study.solved_whole(options, partial(solve_central, on_iteration=on_iteration))
     from tieline.solving.in_process import solve_in_process
 
     return solve_in_process(study.regions, options, share=share, on_iteration=on_iteration)

@@ -4,15 +4,56 @@ from collections.abc import Sequence
 from typing import Any
 
 from tieline.study.merge import BUS_NUMBERS, Merged, Origin
-from tieline_coordinator.methods.explanations import infeasible_message
+from tieline.study.merged_outages import MergedOutage
+from tieline_coordinator.methods.explanations import infeasible_message, security_message
 from tieline_shared.grid.names import element_name
 from tieline_shared.grid.region import GRID_TABLES, cost_at
-from tieline_shared.results import BindingLimit, RegionSummary, Result, TieResult, Violation
+from tieline_shared.results import (
+    BindingLimit,
+    OutageState,
+    RegionSummary,
+    Result,
+    TieResult,
+    Violation,
+    in_words,
+)
 from tieline_shared.results.totals import by_period
 
 
-def relabelled(merged: Merged, result: Result) -> Result:
+def relabelled(merged: Merged, result: Result, outages: Sequence[MergedOutage] = ()) -> Result:
     """With the regions' names, bus ids and rows, and with their ties."""
+    own = _with_own_tables(merged, result)
+    own.outage_states = [_state(merged, state, result, own) for state in result.outage_states]
+    words = dict(zip(map(in_words, result.violations), map(in_words, own.violations), strict=True))
+    known = {each.outage.label: each for each in outages}
+    own.contingencies = [
+        row.model_copy(
+            update={
+                "reason": words.get(row.reason, row.reason),
+                "regions": known[row.label].regions,
+                "failed_ties": known[row.label].failed_ties,
+                "tie_loading_percent": None,
+            }
+        )
+        for row in result.contingencies
+    ]
+    if result.status == "infeasible":
+        own.message = infeasible_message(own)
+    elif result.contingencies:
+        own.message = result.message.replace(security_message(result), security_message(own))
+    return own
+
+
+def _state(merged: Merged, state: OutageState, before: Result, base: Result) -> OutageState:
+    """It has the costs of the base case."""
+    tables = {field: rows for field, rows in state if field not in ("label", "periods")}
+    own = _with_own_tables(merged, before.model_copy(update=tables))
+    for summary, usual in zip(own.regions, base.regions, strict=True):
+        summary.cost = usual.cost
+    return state.model_copy(update={field: getattr(own, field) for field in tables})
+
+
+def _with_own_tables(merged: Merged, result: Result) -> Result:
     update: dict[str, Any] = {
         table: [_entry(merged, table, entry) for entry in getattr(result, table)]
         for table in GRID_TABLES
@@ -32,10 +73,7 @@ def relabelled(merged: Merged, result: Result) -> Result:
         hours = result.periods[number - 1].hours if result.periods else 1.0
         update["ties"] += (ties := _ties(merged, part))
         update["regions"] += _summaries(merged, part, whole, ties, hours)
-    result = result.model_copy(update=update)
-    if result.status == "infeasible":
-        result.message = infeasible_message(result)
-    return result
+    return result.model_copy(update=update)
 
 
 def _entry(merged: Merged, table: str, entry: Any) -> Any:

@@ -24,6 +24,7 @@ from tieline.partition import (
     partition_grid,
 )
 from tieline.study.merge import Merged, merge_regions, with_joint_profile
+from tieline.study.merged_outages import merged_outages
 from tieline.study.outages import outage_count, outage_source, with_outage_file
 from tieline.study.profiles import case_with_profile, regions_with_profile
 from tieline.study.region_set import (
@@ -38,6 +39,7 @@ from tieline.study.split import split_grid
 from tieline_coordinator.methods.horizon import agreed_periods
 from tieline_shared.errors import Fault, InputError, listed
 from tieline_shared.grid.notes import equipment_notes, reference_notes
+from tieline_shared.grid.outage_limits import check_outage_count
 from tieline_shared.grid.profile_checks import check_horizon
 from tieline_shared.grid.region import Region
 from tieline_shared.grid.region_files import read_json, read_region
@@ -45,6 +47,8 @@ from tieline_shared.grid.supply import with_references
 from tieline_shared.options import Objective, RunOptions
 from tieline_shared.options.periods import window
 from tieline_shared.results import Result
+
+WholeSolver = Callable[[Region, RunOptions], Result]
 
 _NO_COSTS = Fault("no generator has a cost; add costs, or minimise losses with --objective losses")
 
@@ -98,13 +102,16 @@ class Study(ABC):
         if options.task == "assess" and not extent.outages:
             raise InputError("There are no outages to assess. Name them with --contingencies.")
         if extent.periods > 1 or extent.outages:
-            for region in [self.grid] if options.method == "central" else self.regions:
+            central = options.method == "central"
+            all_in = options.task == "solve" and (central or not options.parameters.screening)
+            for region in [self.grid] if central else self.regions:
                 check_horizon(region, extent.periods)
+                check_outage_count(region, extent.outages, extent.periods, solved=all_in)
         return extent
 
-    def solved_whole(self, options: RunOptions, solve: Callable[[Region], Result]) -> Result:
+    def solved_whole(self, options: RunOptions, solve: WholeSolver) -> Result:
         """What `solve` finds on the whole grid, in the terms of the user's files."""
-        return solve(self.grid)
+        return solve(self.grid, options)
 
 
 @dataclass(frozen=True)
@@ -182,8 +189,13 @@ class RegionsStudy(Study):
         own = {r.name: r.profile.periods if r.profile else () for r in self.given}
         return len(agreed_periods(own, options))
 
-    def solved_whole(self, options: RunOptions, solve: Callable[[Region], Result]) -> Result:
-        return relabelled(self.merged, solve(with_joint_profile(self.merged, options)))
+    def solved_whole(self, options: RunOptions, solve: WholeSolver) -> Result:
+        outages = merged_outages(self.merged, options.contingencies)
+        grid = with_joint_profile(self.merged, options).model_copy(
+            update={"outages": tuple(each.outage for each in outages)}
+        )
+        own = options.model_copy(update={"contingencies": "listed"}) if outages else options
+        return relabelled(self.merged, solve(grid, own), outages)
 
 
 def load_study(

@@ -91,7 +91,7 @@ def _count(islands: Sequence[Ints]) -> int:
     return len(np.unique(np.concatenate(islands)))
 
 
-def _joined(regions: Sequence[RegionInfo], lists: Sequence[OutageList]) -> list[Outage]:
+def joined_outages(regions: Sequence[RegionInfo], lists: Sequence[OutageList]) -> list[Outage]:
     """Entries are one outage if they share a key, or if regions list the same ties alone."""
     found: dict[object, Outage] = {}
     for region, own in enumerate(lists):
@@ -122,7 +122,7 @@ def plan_outages(
             raise InputError("The run asks about outages, and has none. Name its contingencies.")
         return None
     lists = team.ask_all(ListOutages(contingencies=options.contingencies))
-    graph, outages = _Graph(regions, lists), _joined(regions, lists)
+    graph, outages = _Graph(regions, lists), joined_outages(regions, lists)
     if not 0 < len(outages) <= MAX_OUTAGES:
         raise InputError(
             f"The run has {len(outages):,} outages. It takes from 1 to {MAX_OUTAGES:,}."

@@ -54,8 +54,9 @@ def _table(result: results.Tables, table: str) -> tuple[list[str], list[list[obj
     if table == "generators" and not result.periods and all(g.mu_ramp is None for g in rows):
         columns.remove("mu_ramp")
     checked = result.contingencies or getattr(result, "secure", None) is not None
-    if "outage" in columns and not checked and not any(row.outage for row in rows):
+    if "outage" in columns:
         columns.remove("outage")
+        columns += ["outage"] * bool(checked or any(row.outage for row in rows))
     if "shared_as" in columns and not any(row.shared_as for row in rows):
         columns.remove("shared_as")
     return columns, [[getattr(row, column) for column in columns] for row in rows]

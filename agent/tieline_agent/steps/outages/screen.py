@@ -77,9 +77,11 @@ class Screen:
                 raise InputError(f"outage {outage.label} does not fit the region")
             failure, label = Failure(np.zeros(0, int), np.zeros(0, int)), outage.label
             if outage.own is not None and listing.outages:
+                entry = listing.outages[outage.own]
+                # A label that was told openly is the run's, which may add the region's name.
                 failure, label = (
-                    listing.outages[outage.own].failure,
-                    listing.outages[outage.own].label,
+                    entry.failure,
+                    label if entry.listed.label == entry.label else entry.label,
                 )
             if label != outage.label and label in public:
                 label = f"{network.region.name}: {label}"
