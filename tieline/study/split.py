@@ -18,6 +18,7 @@ from tieline_shared.grid.region import (
     Tie,
     row_number,
 )
+from tieline_shared.grid.schedules import units_of
 from tieline_shared.names import natural_order
 
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
@@ -51,10 +52,16 @@ def split_grid(grid: Region, partition: Mapping[int, str]) -> list[Region]:
         for name, own in tables.items()
     ]
     regions = dealt_out(regions, _wanted(grid, regions)) if grid.outages else regions
+    regions = [_with_own_offers(region) for region in regions] if grid.offers else regions
     return [
         r.model_copy(update={"profile": own_part(r.profile, r)}) if r.profile else r
         for r in regions
     ]
+
+
+def _with_own_offers(region: Region) -> Region:
+    own = {unit.id for unit in units_of(region)}
+    return region.model_copy(update={"offers": tuple(o for o in region.offers if o.id in own)})
 
 
 def _wanted(grid: Region, regions: Sequence[Region]) -> list[Wanted]:

@@ -9,6 +9,7 @@ from tieline_agent.model.outages import OutageBlock
 from tieline_agent.model.readings import Readings
 from tieline_shared.grid.names import element_name, equipment_id, with_rows
 from tieline_shared.grid.region import TABLES, DcTie, Region, Tie
+from tieline_shared.grid.schedules import ROUNDING_MW, reach_mw
 from tieline_shared.linalg.arrays import Floats, Ints
 from tieline_shared.results import BindingLimit, Violation
 from tieline_shared.wire.setup import PRICE_SCALE
@@ -19,6 +20,7 @@ NEGLIGIBLE_VIOLATION = 1e-6
 
 _UNITS = {"vm": "p.u.", "p": "MW", "q": "MVAr", "s": "MVA", "angle": "degree", "capability": "MVA"}
 _UNITS |= {"ramp": "MW", "energy": "MWh", "charge": "MW", "discharge": "MW"}
+_UNITS |= {"offer": "MW", "schedule": "MW"}
 _FIELDS = {"vm": "vm_pu", "p": "p_mw", "q": "q_mvar", "angle": "angle_degree"}
 
 Place = Callable[[Any], dict[str, Any]]
@@ -76,6 +78,21 @@ def _bounded(readings: Readings) -> Iterator[tuple[Sequence[Any], str, Ints, flo
     yield stores, "energy", storing.energy, network.mwh_per_unit, units.per_stored_mwh
 
 
+def _scheduled(readings: Readings) -> Iterator[tuple[Any, str, str, float, float]]:
+    """What holds each unit's P in a redispatch: item, quantity, side, limit and multiplier."""
+    block, base = readings.block, readings.block.network.base_mva
+    schedule = block.network.schedule
+    assert schedule
+    multipliers = readings.held(block.priced.variables) * schedule.signs * readings.units.per_mwh
+    for at in np.flatnonzero(multipliers).tolist():
+        (unit, offer), upper = schedule.units[at], bool(multipliers[at] > 0)
+        limit = (schedule.high if upper else schedule.low)[at] * base
+        used_up = abs(limit - schedule.planned[at] * base) > reach_mw(offer)[upper] - ROUNDING_MW
+        quantity = "schedule" if offer is None else "offer" if used_up else "p"
+        if offer or readings.point.model.settings.elastic:  # or else every such unit would show
+            yield unit.item, quantity, ("min", "max")[upper], _as_given(limit), abs(multipliers[at])
+
+
 def _as_given(limit: float) -> float:
     """As it was before the way to p.u. and back."""
     return float(f"{limit:.12g}")
@@ -91,7 +108,14 @@ def binding_limits(readings: Readings, place: Place) -> list[BindingLimit]:
             held = {"quantity": quantity, "side": side, "limit": limit, "unit": _UNITS[quantity]}
             found.append(BindingLimit(**place(item), **held, multiplier=mu))
 
+    replaced: tuple[str, ...] = ()
+    if network.schedule and not isinstance(readings.block, OutageBlock):
+        replaced = ("p", "charge", "discharge")
+        for held in _scheduled(readings):
+            add(*held)
     for items, quantity, lows, highs in _columns(readings):
+        if quantity in replaced:
+            continue
         for at in np.flatnonzero((lows + highs)[: len(items)]).tolist():
             side = "min" if lows[at] else "max"
             if quantity == "s":
@@ -100,7 +124,7 @@ def binding_limits(readings: Readings, place: Place) -> list[BindingLimit]:
                 limit = getattr(items[at], f"{side}_{_FIELDS[quantity]}")
             add(items[at], quantity, side, limit, lows[at] or highs[at])
     for items, quantity, variables, unit, worth in _bounded(readings):
-        multipliers = readings.held(variables) * worth
+        multipliers = readings.held(variables) * worth * (quantity not in replaced)
         for at in np.flatnonzero(multipliers).tolist():
             upper = multipliers[at] > 0
             bound = (point.model.upper if upper else point.model.lower)[variables[at]] * unit

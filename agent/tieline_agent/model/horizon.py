@@ -5,6 +5,7 @@ from copy import copy
 import numpy as np
 
 from tieline_agent.model.network import Network, numbered
+from tieline_agent.model.redispatch import with_schedules
 from tieline_shared.errors import InputError
 from tieline_shared.grid.names import equipment_id
 from tieline_shared.grid.profile import Profile
@@ -34,9 +35,17 @@ def period_networks(region: Region, settings: Prepare) -> list[Network]:
     check_horizon(region, len(periods))
     base = Network(region, settings.base_mva)
     if not periods or region.profile is None:
-        return [base]
+        networks = [base]
+    else:
+        networks = _profiled(base, region.profile, places, periods)
+    return with_schedules(base, networks) if settings.objective == "redispatch" else networks
+
+
+def _profiled(
+    base: Network, profile: Profile, places: range, periods: list[Period]
+) -> list[Network]:
     chosen = slice(places.start, places.stop)
-    loads, limits = _loads(base, region.profile, chosen), _limits(base, region.profile, chosen)
+    loads, limits = _loads(base, profile, chosen), _limits(base, profile, chosen)
     mean_hours, networks = sum(period.hours for period in periods) / len(periods), []
     for period, load, (low, high) in zip(periods, loads, limits, strict=True):
         network = copy(base)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from tieline_agent.model.schedule import Schedule
 from tieline_shared.grid.names import E, with_rows
 from tieline_shared.grid.region import Branch, DcLine, DcTie, Region, Tie
 from tieline_shared.linalg.arrays import Floats
@@ -108,6 +109,8 @@ class Stores:
             _column(items, "energy_mwh"),
             _range(items, "energy_mwh", 1),
         )
+        self.final_energy = self.energy
+        """The least that a run which refills them leaves."""
         self.q_range = _range(items, "q_mvar", base_mva)
         self.rate = _column(items, "rate_mva", np.inf) / base_mva
         self.r, self.x = (_column(items, f) * base_mva / region.base_mva for f in ("r_pu", "x_pu"))
@@ -192,6 +195,8 @@ class Network:
     hours = 1.0
     weight = 1.0
     """Its hours over the run's mean, so that prices keep their size however long periods are."""
+    schedule: Schedule | None = None
+    """In a redispatch."""
 
     def __init__(self, region: Region, base_mva: float) -> None:
         node = live_buses(region)

@@ -11,6 +11,7 @@ from tieline_agent.model.costs import Epigraphs, add_costs
 from tieline_agent.model.injections import DcFlows, Dispatch, TieEnds
 from tieline_agent.model.network import Network
 from tieline_agent.model.nodes import Nodes
+from tieline_agent.model.redispatch import add_offers
 from tieline_agent.model.storage import Storing
 from tieline_agent.nlp.builder import Builder, Limits
 from tieline_agent.nlp.equations import OBJECTIVE
@@ -26,7 +27,7 @@ so that a bottleneck is reported as one, and not as a shortage behind it."""
 
 @dataclass(frozen=True)
 class Priced:
-    """The powers that may have a cost, and their curves."""
+    """The powers that may have a cost, and their curves. In a redispatch, the schedule's units."""
 
     variables: Ints
     costs: Sequence[Cost | None]
@@ -43,14 +44,20 @@ def add_objective(
     ties: TieEnds,
     storing: Storing,
 ) -> Priced:
-    """Costs; or generation less loads, shunts and stores, which over all regions is the losses."""
+    """Costs of the dispatch or of its change; or the losses.
+
+    Over all regions, those are generation less loads, shunts and stores.
+    """
     generators, scale = network.generators.items, settings.cost_scale * network.weight
-    variables = np.r_[dispatch.p, dispatch.q, dc.p, storing.p]
-    costs = [g.cost_p for g in generators] + [g.cost_q for g in generators]
-    costs += [link.cost_p for link in network.dc_links.items]
-    costs += [unit.cost_p for unit in network.stores.items]
+    if network.schedule:
+        variables, costs = add_offers(builder, network, dispatch, dc, storing)
+    else:
+        variables = np.r_[dispatch.p, dispatch.q, dc.p, storing.p]
+        costs = [g.cost_p for g in generators] + [g.cost_q for g in generators]
+        costs += [link.cost_p for link in network.dc_links.items]
+        costs += [unit.cost_p for unit in network.stores.items]
     counted = (
-        costs if settings.objective == "cost" and not settings.elastic else [None] * len(costs)
+        costs if settings.objective != "losses" and not settings.elastic else [None] * len(costs)
     )
     epigraphs = add_costs(builder, variables, counted, network.base_mva, scale)
 

@@ -1,6 +1,6 @@
 """A point as a region's result. Numbering changes back here, once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,8 +14,16 @@ from tieline_agent.model.readings import Columns, Readings
 from tieline_shared.grid.names import equipment_id
 from tieline_shared.grid.notes import equipment_notes
 from tieline_shared.grid.region import GRID_TABLES, DcTie, Equipment, Tie, cost_at
+from tieline_shared.grid.schedules import schedule_notes
 from tieline_shared.options.periods import Period
-from tieline_shared.results import PeriodResult, RegionResult, RegionSummary, Status, TieEnd
+from tieline_shared.results import (
+    PeriodResult,
+    RedispatchResult,
+    RegionResult,
+    RegionSummary,
+    Status,
+    TieEnd,
+)
 from tieline_shared.results.totals import grouped, mean_over, total_of
 from tieline_shared.wire.lifecycle import RegionInfo
 
@@ -76,7 +84,7 @@ def _summary(
     point, block, cost, losses = readings.point, readings.block, None, None
     if not point.model.settings.elastic:
         hourly = losses = readings.losses_mw
-        if point.model.settings.objective == "cost":
+        if point.model.settings.objective != "losses":
             powers = point.x[block.priced.variables] * block.network.base_mva
             hourly = float(sum(map(cost_at, block.priced.costs, powers)))
         cost = hourly * block.network.hours
@@ -90,6 +98,27 @@ def _summary(
         losses_mw=losses,
         period=period,
     )
+
+
+def _redispatch(readings: Readings, common: dict[str, Any]) -> Iterator[RedispatchResult]:
+    network, priced = readings.block.network, readings.block.priced
+    if (schedule := network.schedule) is None:
+        return
+    powers = readings.point.x[priced.variables] * network.base_mva
+    columns = schedule.planned * network.base_mva, schedule.signs * powers, powers
+    for (unit, offer), cost, (planned, output, power) in zip(
+        schedule.units, priced.costs, (np.array(columns).T + 0.0).tolist(), strict=True
+    ):
+        planned = planned if cost else output  # a store's converter adds its losses
+        yield RedispatchResult(
+            **{field: getattr(unit, field) for field in ("id", "row", "kind", "bus")},
+            **common,
+            offered=offer is not None,
+            schedule_mw=planned,
+            p_mw=output,
+            change_mw=output - planned,
+            cost=cost_at(cost, power) * network.hours + 0.0,
+        )
 
 
 def _block_result(
@@ -127,6 +156,7 @@ def _block_result(
             "storage": rows(
                 region.storage, network.stores.items, _records(readings.storage), "bus"
             ),
+            "redispatch": list(_redispatch(readings, common)),
         }
     )
     place = partial(places.of, period=period)
@@ -145,7 +175,7 @@ def _over_periods(parts: list[RegionResult], periods: Sequence[Period]) -> Regio
         for field in ("net_export_mw", "net_export_mvar", "losses_mw")
     }
     totals |= {"cost": total_of([summary.cost for summary in summaries]), "period": None}
-    tables = (*GRID_TABLES, "tie_ends", "binding_limits", "violations")
+    tables = (*GRID_TABLES, "redispatch", "taps", "tie_ends", "binding_limits", "violations")
     update: dict[str, Any] = {t: [row for p in parts for row in getattr(p, t)] for t in tables}
     update |= {"summary": summaries[0].model_copy(update=totals), "by_period": summaries}
     update["periods"] = [
@@ -178,4 +208,5 @@ def region_result(point: Point, info: RegionInfo, status: Status) -> RegionResul
     ]
     result = _over_periods(parts, periods) if periods else parts[0]
     result.notes = list(equipment_notes(region))
+    result.notes += schedule_notes(region) if model.first.network.schedule else ()
     return result

@@ -41,8 +41,8 @@ class Storing:
 def add_storage(builder: Builder, network: Network, nodes: Nodes, *, refill: bool) -> Storing:
     """P = charge − discharge + loss + r·I² and P² + Q² ≤ rate², with I² = (P² + Q²)/v².
 
-    Both Q and Q − loss − x·I² keep the limits on Q. With `refill`, the store holds at least the
-    energy that it began the run with.
+    Both Q and Q − loss − x·I² keep the limits on Q. With `refill`, the store holds at least its
+    final energy.
     """
     stores, count = network.stores, len(network.stores.items)
     (low, high), inner = stores.q_range, stores.x != 0
@@ -51,7 +51,7 @@ def add_storage(builder: Builder, network: Network, nodes: Nodes, *, refill: boo
     q = builder.variables(np.maximum(low, low + shift), np.minimum(high, high + shift))
     charge = builder.variables(0.0, stores.max_charge)
     discharge = builder.variables(0.0, stores.max_discharge)
-    least, most = stores.energy if refill else stores.energy_range[0], stores.energy_range[1]
+    least, most = stores.final_energy if refill else stores.energy_range[0], stores.energy_range[1]
     energy = builder.variables(least / network.mwh_per_unit, most / network.mwh_per_unit)
     builder.linear(nodes.p_balance[stores.node], p, 1.0)
     builder.linear(nodes.q_balance[stores.node], q, 1.0)

@@ -37,6 +37,7 @@ class Builder:
         self._bounds: list[Floats] = []
         self._offsets: list[Floats] = []
         self._shifts: list[tuple[Ints, Floats]] = []
+        self._rebounds: list[tuple[Ints, Floats, Floats]] = []
         self.constant = 0.0
         self.limits: list[Limits] = []
         self._terms: list[Terms] = []
@@ -55,10 +56,17 @@ class Builder:
             return np.arange(first, self.n)
         return np.where(given == NEW, first - 1 + np.cumsum(given == NEW), given)
 
+    def rebound(self, variables: Ints, lower: Floats, upper: Floats) -> None:
+        """Give variables these bounds in place of their first ones."""
+        self._rebounds.append((variables, lower, upper))
+
     @property
     def bounds(self) -> Floats:
         """The lower and the upper bound of all variables."""
-        return np.hstack(self._bounds)
+        bounds = np.hstack(self._bounds)
+        for variables, *own in self._rebounds:
+            bounds[:, variables] = own
+        return bounds
 
     def free(self, count: int) -> Ints:
         """New variables without bounds."""

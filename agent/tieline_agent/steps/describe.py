@@ -8,6 +8,7 @@ from tieline_agent.model.costs import marginal_cost
 from tieline_agent.model.network import live_buses
 from tieline_agent.steps.start.proposal import middle
 from tieline_shared.grid.region import DcTie, Region, Tie
+from tieline_shared.grid.schedules import offered_units
 from tieline_shared.grid.supply import island_slacks
 from tieline_shared.options import Share
 from tieline_shared.wire.lifecycle import TIE_BASE_MVA, NodeInfo, RegionInfo, TieInfo
@@ -34,6 +35,7 @@ def describe(region: Region, *, share: Share, data_version: int, fingerprint: st
         base_mva=region.base_mva,
         typical_mva=_typical_mva(region),
         marginal_cost=_marginal_cost(region),
+        offer_price=_offer_price(region),
         periods=list(region.profile.periods) if region.profile else [],
         has_storage=any(unit.in_service for unit in region.storage),
         has_outages=bool(region.outages),
@@ -90,6 +92,12 @@ def _typical_mva(region: Region) -> float | None:
     if any(impedances):
         bases.append(region.base_mva / np.median([z for z in impedances if z]) / 30)
     return _power_of_two(math.prod(bases) ** (1 / len(bases))) if bases else None
+
+
+def _offer_price(region: Region) -> float | None:
+    offers = [offer for _, offer in offered_units(region) if offer] if region.offers else []
+    prices = [abs(price) for offer in offers for price in (offer.up_price, offer.down_price)]
+    return _power_of_two(max(prices)) if prices else None
 
 
 def _marginal_cost(region: Region) -> float | None:

@@ -25,7 +25,16 @@ from tieline_shared.results import (
 from tieline_shared.results.totals import by_period, total_of
 
 Row = TypeVar("Row", bound=BusResult | GeneratorResult | LinkResult | StorageResult)
-_TABLES = ("buses", "generators", "branches", "dc_lines", "storage", "tie_ends")
+_TABLES = (
+    "buses",
+    "generators",
+    "branches",
+    "dc_lines",
+    "storage",
+    "redispatch",
+    "taps",
+    "tie_ends",
+)
 
 
 def _in_input_order(rows: list[Row]) -> list[Row]:
@@ -121,6 +130,8 @@ def _add_period(
     result.buses += _in_input_order([row for part in parts for row in part.buses])
     result.generators += _in_input_order([row for part in parts for row in part.generators])
     result.storage += _in_input_order([row for part in parts for row in part.storage])
+    result.redispatch += [row for part in parts for row in part.redispatch]
+    result.taps += [row for part in parts for row in part.taps]
     result.branches += _in_input_order(branches)
     result.dc_lines += _in_input_order(dc_lines)
 

@@ -9,11 +9,25 @@ from tieline_shared.results import BindingLimit, Result, Violation, in_words
 
 NAMED = 4
 """How many violations and limits a message names; the result's tables have them all."""
+_REDISPATCH_ADVICE = (
+    " Only units with an offer can move, and they must also cover the losses and whatever the "
+    "schedule leaves out of balance."
+)
 
 
 def _some(phrases: Sequence[str]) -> str:
     more = f"; and {len(phrases) - NAMED} more" if len(phrases) > NAMED else ""
     return "; ".join(phrases[:NAMED]) + more
+
+
+def _limit_in_words(limit: BindingLimit) -> str:
+    level = f"{limit.limit:g} {limit.unit}"
+    if limit.quantity == "schedule":
+        return f"no offer to move off {level} for {limit.element}"
+    if limit.quantity == "offer":
+        way = "up" if limit.side == "max" else "down"
+        return f"an offer only {way} to {level} for {limit.element}"
+    return f"{limit.side} {limit.quantity} of {level} at {limit.element}"
 
 
 def infeasible_message(result: Result) -> str:
@@ -38,14 +52,15 @@ def infeasible_message(result: Result) -> str:
     overstepped = {(v.region, v.element) for v in result.violations if v.kind == "overload"}
     # Multipliers have different units, so limits rank by what easing them by 1% would save.
     holding = [
-        f"{limit.side} {limit.quantity} of {limit.limit:g} {limit.unit} at {limit.element} "
-        f"in region {limit.region}{when(limit)}"
+        f"{_limit_in_words(limit)} in region {limit.region}{when(limit)}"
         for limit in sorted(result.binding_limits, key=lambda b: -abs(b.multiplier * b.limit))
         if (limit.region, limit.element) not in overstepped
     ]
+    telling = bool(balances) or result.objective_kind == "redispatch"
     return (
         f"The grid is infeasible. At the least violation found, {_some(missed)}."
-        + (f" Limits in the way: {_some(holding)}." if holding and balances else "")
+        + (f" Limits in the way: {_some(holding)}." if holding and telling else "")
+        + (_REDISPATCH_ADVICE if result.objective_kind == "redispatch" else "")
         + " The finding is local: it does not rule out a feasible point far from this one."
     )
 

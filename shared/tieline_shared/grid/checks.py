@@ -27,6 +27,7 @@ from tieline_shared.grid.region import (
     Storage,
     row_number,
 )
+from tieline_shared.grid.schedules import offer_faults
 from tieline_shared.names import MAX_NAME_LENGTH
 
 MAX_BUS_ID = 2**53
@@ -72,6 +73,7 @@ def region_faults(region: Region) -> list[Fault]:
     faults += _repeats(region, "name", "ties", "dc_ties")
     faults += profile_faults(region, region.profile) if region.profile else ()
     faults += outage_faults(region)
+    faults += offer_faults(region)
     return faults + _row_faults(region) + _id_faults(region)
 
 

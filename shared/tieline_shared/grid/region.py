@@ -11,6 +11,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
+from tieline_shared.grid.offers import MAX_OFFERS, Offer
 from tieline_shared.grid.outages import Outage
 from tieline_shared.grid.profile import Profile
 from tieline_shared.options.outages import MAX_OUTAGES
@@ -331,6 +332,8 @@ class Region(Input):
     storage: tuple[Storage, ...] = ()
     profile: Profile | None = None
     outages: tuple[Outage, ...] = Field((), max_length=MAX_OUTAGES)
+    offers: tuple[Offer, ...] = Field((), max_length=MAX_OFFERS)
+    """For a redispatch. A unit without one stays on schedule."""
 
     @property
     def tie_ends(self) -> list[Tie | DcTie]:

@@ -63,7 +63,7 @@ def read_json(path: Path) -> Any:
 
 def _spell_out_stray_booleans(content: dict[str, Any]) -> None:
     """As text they are refused, where the schema would take true for the number 1."""
-    tables = (content[table] for table in TABLES if isinstance(content.get(table), list))
+    tables = (content[t] for t in (*TABLES, "offers") if isinstance(content.get(t), list))
     for item in (content, *(row for rows in tables for row in rows if isinstance(row, dict))):
         for field, value in item.items():
             if isinstance(value, bool) and field not in ("in_service", "slack"):
@@ -130,7 +130,7 @@ def region_text(region: Region) -> str:
     """A region file's content, with defaults left out."""
     parts = []
     for field, value in region.model_dump(exclude_defaults=True).items():
-        if field in (*TABLES, "outages"):
+        if field in (*TABLES, "outages", "offers"):
             parts.append(_table_text(field, value, indent="  "))
         elif field == "profile":
             tables = ",\n".join(

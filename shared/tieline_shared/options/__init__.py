@@ -13,7 +13,7 @@ from tieline_shared.options.parameters import Parameters
 from tieline_shared.options.periods import MAX_PERIODS, MAX_TIME_LENGTH, FinalEnergy, StorageOverlap
 
 Method = Literal["auto", "aladin", "condensed", "paper", "paper-bfgs", "admm", "central"]
-Objective = Literal["cost", "losses"]
+Objective = Literal["cost", "losses", "redispatch"]
 Task = Literal["solve", "assess"]
 Share = Literal["sparse", "boundary"]
 
@@ -32,7 +32,7 @@ class RunOptions(OutageRules):
     method: Method = "auto"
     """`central` needs the whole grid, so a coordinator refuses it."""
     objective: Objective = "cost"
-    """Cost per hour, or active losses in MW."""
+    """Cost per hour, active losses in MW, or the cost of leaving the schedule, by the offers."""
     max_iterations: int | None = Field(None, ge=1, le=100_000, examples=[100])
     """Of the whole run. By default, each method has its own limit."""
     warm_start: str | None = Field(None, max_length=64)

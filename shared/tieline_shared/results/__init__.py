@@ -97,6 +97,45 @@ class StorageResult(Output):
     period: int = Field(1, ge=1)
 
 
+class RedispatchResult(Output):
+    """How far a unit in service leaves its schedule. A store's power is its output here."""
+
+    id: str
+    row: int
+    region: str
+    kind: Literal["generator", "dc", "storage"]
+    """The table that `row` counts in. A DC link's power is what its from end takes."""
+    bus: int
+    offered: bool
+    schedule_mw: float
+    p_mw: float
+    change_mw: float
+    """Positive for an increase."""
+    cost: float
+    """Per hour, or with profiles over the period's hours."""
+    period: PeriodNumber = None
+
+
+class TapResult(Output):
+    """Where a run with `taps` leaves a tap changer."""
+
+    id: str
+    """Of its transformer."""
+    row: int
+    region: str
+    tie: str | None = None
+    """The name of the tie, if the transformer is one. Its from end moves the taps."""
+    kind: Literal["ratio", "phase"]
+    initial_position: int
+    position: int
+    continuous_position: float
+    """Before it was rounded."""
+    tap_ratio: float
+    """Of the transformer, with all its tap changers at their positions."""
+    shift_degree: float
+    period: PeriodNumber = None
+
+
 class Flow(Output):
     """Power into a link at each of its ends."""
 
@@ -158,8 +197,10 @@ class BindingLimit(Output):
     region: str
     element: str = Field(examples=["branch 9 (3-6)"])
     quantity: Literal[
-        "vm", "p", "q", "s", "angle", "capability", "ramp", "energy", "charge", "discharge"
-    ]
+        "vm", "p", "q", "s", "angle", "capability", "ramp", "energy", "charge", "discharge",
+        "offer", "schedule",
+    ]  # fmt: skip
+    """An `offer` is used up, and a `schedule` holds a unit that has none."""
     side: Literal["min", "max"]
     limit: float
     unit: str = Field(examples=["MVA"])
@@ -333,6 +374,10 @@ class Tables(Output):
     branches: list[BranchResult] = []
     dc_lines: list[DcLineResult] = []
     storage: list[StorageResult] = []
+    redispatch: list[RedispatchResult] = []
+    """Empty unless that is the objective."""
+    taps: list[TapResult] = []
+    """Empty unless the run moves them."""
     periods: list[PeriodResult] = []
     """Empty where the run has no profiles."""
     binding_limits: list[BindingLimit] = []
@@ -363,6 +408,8 @@ class Outcome(Output):
     """Whether no outage is violated. Null where none was checked."""
     relaxed_objective: IfAny = None
     """A lower bound, if storage had to be kept from charging and discharging at once."""
+    continuous_objective: IfAny = None
+    """With `taps`, the objective before they were rounded to real steps."""
     losses_mw: float | None = None
     """In all branches, DC lines and ties, under either objective. Shunts and storage count as
     load. With profiles, the mean over time."""

@@ -12,7 +12,7 @@ from tieline_shared.grid.outage_lists import Item, Wanted, dealt_out, label_faul
 from tieline_shared.grid.region import Region, Tie
 from tieline_shared.grid.single_outages import single_label, wholes
 from tieline_shared.options.outages import MAX_OUTAGES
-from tieline_shared.tables.findings import Findings
+from tieline_shared.tables.findings import CellError, Findings
 from tieline_shared.tables.sheets import whole_numbers
 
 _NOUNS = {"branches": "branch", "generators": "generator", None: "branch or generator"}
@@ -42,10 +42,6 @@ class _Known:
     tie: Tie | None = field(default=None, compare=False)
 
 
-class _CellError(ValueError):
-    """Its arguments are the column and the reason."""
-
-
 def with_failures(
     regions: Sequence[Region], failures: Iterable[Failure], findings: Findings
 ) -> list[Region]:
@@ -59,14 +55,14 @@ def with_failures(
             label = failure.label or equipment.label_of(known)
             for column, text in (("label", label), ("joint", failure.joint)):
                 for message in label_faults(text) if text else ():
-                    raise _CellError(column, message)
+                    raise CellError(column, message)
             outage = wanted.setdefault(label, Wanted(label, []))
             if key := failure.joint:
                 if outage.joint not in (None, key) or joined.setdefault(key, label) != label:
-                    raise _CellError("joint", "a key belongs to one label, and a label has one key")
+                    raise CellError("joint", "a key belongs to one label, and a label has one key")
                 outage.joint = key
             outage.items += known.items
-        except _CellError as error:
+        except CellError as error:
             findings.fault(failure.line, *error.args)
     findings.raise_faults()
     if len(wanted) > MAX_OUTAGES:
@@ -117,19 +113,17 @@ class _Equipment:
         """The one item that a row names."""
         if failure.region and failure.region not in self._places:
             message = f"there is no region {failure.region:.100}, only {listed(list(self._places))}"
-            raise _CellError("region", message)
+            raise CellError("region", message)
         cells = {"row": failure.row, "id": failure.id}
         found = [self._one(failure, column, cell) for column, cell in cells.items() if cell]
         if found[0] != found[-1]:
-            raise _CellError("id", f"row {failure.row} is {found[0].id}, not {failure.id}")
+            raise CellError("id", f"row {failure.row} is {found[0].id}, not {failure.id}")
         return found[0]
 
     def _one(self, failure: Failure, column: str, cell: str) -> _Known:
         numbers = whole_numbers(cell) if column == "row" else []
         if numbers and failure.table is None:
-            raise _CellError(
-                "kind", "is missing; a row counts among the branches or the generators"
-            )
+            raise CellError("kind", "is missing; a row counts among the branches or the generators")
         found = [
             known
             for key in dict.fromkeys((cell, *numbers))
@@ -142,7 +136,7 @@ class _Equipment:
         found = list({known.tie.name if known.tie else known: known for known in found}.values())
         if len(found) == 1:
             return found[0]
-        raise _CellError(column, self._why_not(failure, cell, found))
+        raise CellError(column, self._why_not(failure, cell, found))
 
     def _why_not(self, failure: Failure, cell: str, found: list[_Known]) -> str:
         what = f"{_NOUNS[failure.table]} {cell:.100}"

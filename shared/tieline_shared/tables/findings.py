@@ -6,6 +6,10 @@ from tieline_shared.errors import Fault, InputError, listed
 from tieline_shared.errors.refusals import MAX_FAULTS
 
 
+class CellError(ValueError):
+    """Its arguments are the column and the reason."""
+
+
 @dataclass
 class Findings:
     """Rows are the lines of the file."""

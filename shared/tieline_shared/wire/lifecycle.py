@@ -71,6 +71,8 @@ class RegionInfo(Reply):
     """The order of magnitude of its powers, from which the common base is chosen."""
     marginal_cost: float | None = Field(ge=0)
     """Its largest marginal cost per MWh, rounded to a power of two; null if it has no costs."""
+    offer_price: float | None = Field(None, ge=0)
+    """The same of its offers for redispatch; null if it has none."""
     periods: list[Period] = Field([], max_length=MAX_PERIODS)
     """Those that its profile covers."""
     has_storage: bool = False
