@@ -18,6 +18,7 @@ BENCHMARKS = (
     "partitioners",
     "feeders",
     "chaos",
+    "joining",
     "latency",
     "admm_sweep",
     "case300_sweep",

@@ -1,4 +1,4 @@
-"""Agents that join, in threads, and a relay that carries and cuts their connections."""
+"""Agents that join, in threads or processes, and a relay that cuts their connections."""
 
 import selectors
 import socket
@@ -8,8 +8,15 @@ from collections.abc import Callable
 from contextlib import ExitStack, contextmanager, suppress
 from urllib.parse import urlsplit
 
+import httpx
+
 from testkit.services import agent_in_thread, halves
-from testkit.stack import Stack, until
+from testkit.stack import PATIENCE_SECONDS, Process, Stack, until
+from tieline_agent.api.service import serve as serve_agent
+from tieline_agent.api.settings import AgentSettings
+from tieline_coordinator.api.service import serve as serve_coordinator
+from tieline_coordinator.settings import CoordinatorSettings
+from tieline_shared.grid.region_files import write_region
 
 
 def invite(client, name, **fields):
@@ -46,8 +53,35 @@ def all_joined(folder, coordinator, regions=None, **settings):
         yield Stack(agents, [], coordinator, coordinator.client)
 
 
+@contextmanager
+def running_members(regions, folder, *, relayed=False, agent=None, **coordinator):
+    """As `running_stack`, but the agents join. If `relayed`, its `proxies` are their relays."""
+    with ExitStack() as stack:
+        settings = CoordinatorSettings(data_dir=folder / "runs", log_level="error", **coordinator)
+        stack.callback((leader := Process(serve_coordinator, settings)).close)
+        client = httpx.Client(base_url=leader.url, timeout=PATIENCE_SECONDS, trust_env=False)
+        stack.enter_context(client)
+        until(lambda: client.get("/readyz").is_success)
+        relays = [stack.enter_context(Relay(leader.url)) for _ in regions if relayed]
+        agents = []
+        for number, region in enumerate(regions):
+            write_region(region, path := folder / f"region-{number}.json")
+            settings = AgentSettings(
+                region_file=path,
+                state_dir=folder / f"state-{number}",
+                join=relays[number].url if relayed else leader.url,
+                invite=invite(client, region.name),
+                log_level="error",
+                **agent or {},
+            )
+            agents.append(Process(serve_agent, settings))
+            stack.callback(agents[-1].close)
+        until(lambda: set(states(client).values()) == {"connected"})
+        yield Stack(agents, relays, leader, client)
+
+
 Rule = Callable[[bytes, bool], bytes | None]
-"""Takes bytes and whether they go up to the target. Returns what passes, or None to cut."""
+"""Takes bytes and whether they go up to the target. Returns what passes; if less, it cuts."""
 
 
 class _Handler(socketserver.BaseRequestHandler):
@@ -72,7 +106,7 @@ class _Handler(socketserver.BaseRequestHandler):
         data = source.recv(2**17)
         passed = self.server.rule(data, source is self.request) if data else None
         sink.sendall(passed or b"")
-        return passed is not None
+        return passed == data
 
 
 class Relay(socketserver.ThreadingTCPServer):

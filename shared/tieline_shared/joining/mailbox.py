@@ -19,7 +19,7 @@ from tieline_shared.errors.refusals import ConflictError, TooLargeError
 from tieline_shared.joining.protocol import MAX_LANES, PollQuery
 from tieline_shared.serving.keep_alive import MIN_BYTES_PER_SECOND, Headers, Patience, Response
 
-BETWEEN_POLLS_SECONDS = 5.0
+BETWEEN_POLLS_SECONDS = 3.0
 """An agent whose poll was answered counts as connected for this long, until its next arrives."""
 
 NOT_CONNECTED = "its agent is not connected"

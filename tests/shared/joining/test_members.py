@@ -7,7 +7,9 @@ from contextlib import ExitStack
 
 import pytest
 
+from testkit.chaos import KILLS
 from testkit.joining import Relay, all_joined, invite, joined_in_thread, states
+from testkit.member_chaos import run_member_chaos, snapshots
 from testkit.services import (
     agent_in_thread,
     assert_problem,
@@ -258,3 +260,9 @@ def test_any_regions_name_can_be_invited_and_revoked(coordinator, name):
         for bad in ("", " a", "a\nb", "..", "x" * 101):
             with pytest.raises(InputError, match="name"):
                 client.invite(bad)
+
+
+def test_runs_outlast_a_kill_of_either_side(tmp_path):
+    tally = run_member_chaos(tmp_path, snapshots(regions=2), runs=4, wave=2, seed=1)
+    assert (tally.lost, tally.falsely_optimal, tally.identical) == (0, 0, 4)
+    assert [tally.inflicted[kill] for kill in KILLS] == [1, 1]

@@ -45,11 +45,13 @@ export function showHealth(survey) {
     return;
   }
   const regions = survey.regions
+    .filter(({ state }) => state !== "invited")
     .map((region) => ({ ...region, name: region.name ?? region.url }))
     .sort((a, b) => a.healthy - b.healthy || compareNames(a.name, b.name));
   const down = regions.filter(({ healthy }) => !healthy).length;
   const count = down ? `${down} of ${regions.length} down` : `${regions.length} healthy`;
   fill(byId("health-count"), html("span", { class: down ? "badge alarm" : "note" }, count));
+  const invited = survey.regions.length - regions.length;
   const faults = survey.faults.length > 0 &&
     [`${counted(survey.faults.length, "fault")} in the ties:`, ...survey.faults];
   refill(
@@ -60,9 +62,11 @@ export function showHealth(survey) {
       faults && html("li", { class: "problem" }, faults.join("\n")),
       regions.map(healthEntry),
     ),
+    !regions.length && note("No agents yet."),
+    invited > 0 && note(`${invited} invited`),
   );
   known = { regions, ties: withKnownEnds(survey.ties, regions) };
-  refill(presentMap, regionMap(known).element);
+  refill(presentMap, regions.length ? regionMap(known).element : note("No agent has joined yet."));
   outdatedWarning(used);
 }
 

@@ -4,6 +4,7 @@ import { requestJson } from "./api.js";
 import { showComparison } from "./compare.js";
 import { byId, card, fill, html, note, refill } from "./dom.js";
 import { presentGrid, showHealth } from "./health.js";
+import { setUpMembers, showMembers } from "./members.js";
 import { poll } from "./poll.js";
 import { readRuns, setUpFilter, showRuns } from "./run-list.js";
 import { showRun } from "./run-view.js";
@@ -59,11 +60,13 @@ const refreshRuns = poll(readRuns, RUNS_EVERY_MS, (answer) => {
   offerWarmStarts(list.runs);
   update();
 });
-poll(() => requestJson("regions"), HEALTH_EVERY_MS, (survey) => {
+const refreshSurvey = poll(() => requestJson("regions"), HEALTH_EVERY_MS, (survey) => {
   showHealth(survey);
+  showMembers(survey);
   offerPeriods(survey?.regions ?? []);
 });
 setUpSignIn();
+setUpMembers(refreshSurvey);
 setUpFilter(refreshRuns);
 setUpStart((run) => {
   location.hash = addressOf(run.id);
