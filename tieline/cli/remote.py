@@ -126,46 +126,49 @@ def fetch(
         int | None, Option(metavar="N", help="Only the rows of this period, counted from 1.")
     ] = None,
     outage: Annotated[
-        str | None, Option(metavar="LABEL", help="The state after this outage, if the run kept it.")
+        str | None, Option(metavar="LABEL", help="The grid after this outage, not the result.")
     ] = None,
     as_json: Json = False,
     out: Out = None,
 ) -> None:
     """Print or save the result of a run that has ended."""
-    from tieline_shared.results import Result
-    from tieline_shared.results.csv_tables import TABLES, table_csv
+    from tieline_shared.results.csv_tables import STATE_TABLES, TABLES, table_csv
 
+    offered = TABLES if outage is None else STATE_TABLES
     if table and as_json:
         raise InputError("Give --table or --json, not both.")
-    if table and table not in TABLES:
-        raise InputError(f"There is no table {table!r}. The tables are {', '.join(TABLES)}.")
+    if table and table not in offered:
+        raise InputError(f"There is no table {table!r}. The tables are {', '.join(offered)}.")
     with remote.open() as client:
+        if outage is not None:
+            state = client.outage(run, outage, period=period)
+            if out:
+                result = _result(client, run, period)
+                others = (kept for kept in result.outage_states if kept.label != outage)
+                result.outage_states = [*others, state]
+                save(result, None, out)
+            _show_state(state, table, as_json)
+            return
         result = _result(client, run, period)
     if out:
         save(result, None, out)
-    shown = result if outage is None else _state(result, outage)
     if table:
-        emit(table_csv(shown, table))
-    elif isinstance(shown, Result):
-        conclude(shown, as_json)
+        emit(table_csv(result, table))
+        raise typer.Exit(exit_code(result))
+    conclude(result, as_json)
+
+
+def _show_state(state: "OutageState", table: str | None, as_json: bool) -> None:
+    from tieline.cli.outage_tables import print_state
+    from tieline.cli.tables import console
+    from tieline_shared.results.csv_tables import table_csv
+
+    if table:
+        emit(table_csv(state, table))
     elif as_json:
-        emit(shown.model_dump_json())
+        emit(state.model_dump_json())
     else:
-        from tieline.cli.outage_tables import print_state
-        from tieline.cli.tables import console
-
-        print_state(console(), shown)
-    raise typer.Exit(exit_code(result))
-
-
-def _state(result: "Result", label: str) -> "OutageState":
-    states = {state.label: state for state in result.outage_states}
-    if label not in states:
-        kept = f", only those after {listed(list(states))}" if states else ""
-        raise InputError(
-            f"The run kept no state after {label!r}{kept}. `tieline submit --outage` asks for one."
-        )
-    return states[label]
+        print_state(console(), state)
 
 
 def cancel(run: RunId, remote: Remote, as_json: Json = False) -> None:

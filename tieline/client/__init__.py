@@ -19,7 +19,7 @@ from tieline_shared.errors.refusals import validation_faults
 from tieline_shared.options import Method, Objective, Task, run_options
 from tieline_shared.options.outages import Contingencies, PostRating, PostVoltage, Security
 from tieline_shared.options.periods import FinalEnergy, StorageOverlap
-from tieline_shared.results import Iteration, Result
+from tieline_shared.results import Iteration, OutageState, Result
 from tieline_shared.results.members import Invitation, InvitationRequest
 from tieline_shared.results.runs import EVENTS, Notice, Regions, Run, RunPage
 from tieline_shared.serving.credentials import read_token
@@ -181,6 +181,15 @@ class Client:
         """The result of a run that has ended; with `period`, only that period's rows."""
         query = {} if period is None else {"period": period}
         return self._ask(Result, "GET", f"{_route(run)}/result", params=query)
+
+    def outage(self, run: Run | str, label: str, *, period: int | None = None) -> OutageState:
+        """The grid after one of a run's `contingencies`, in every period or in one.
+
+        Unless the run's `outage_states` named it, its agents must answer and still keep the run.
+        """
+        run_options(outage_states=[label], parameters=None)  # refuses what no outage can have
+        query = {"label": label} | ({} if period is None else {"period": str(period)})
+        return self._ask(OutageState, "GET", f"{_route(run)}/outage", params=query)
 
     def cancel(self, run: Run | str) -> Run:
         """Ask a run to stop. `wait` tells when it has."""

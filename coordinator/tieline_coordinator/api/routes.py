@@ -2,7 +2,7 @@
 
 import asyncio
 import threading
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Header, Path, Query, Response
 from fastapi.responses import StreamingResponse
@@ -11,22 +11,19 @@ from tieline_coordinator.links.members import Members
 from tieline_coordinator.runs.events import event_stream
 from tieline_coordinator.runs.queue import RunQueue
 from tieline_coordinator.runs.store import RunStore
-from tieline_shared.errors.refusals import NotFoundError
 from tieline_shared.options import MAX_RUN_LABEL_LENGTH, RunOptions
 from tieline_shared.results import Result
-from tieline_shared.results.csv_tables import TABLES, table_csv
+from tieline_shared.results.csv_tables import TABLES
 from tieline_shared.results.overview import Overview
 from tieline_shared.results.runs import Regions, Run, RunPage, RunStatus
 from tieline_shared.serving.bodies import BoundedRoute
 from tieline_shared.serving.queries import PeriodQuery
 from tieline_shared.serving.responses import json_response
+from tieline_shared.serving.tables import CSV_ANSWER, check_table, csv_response
 from tieline_shared.wire.encoding import JSON
 
 MAX_PAGE = 500
-
-
-def _text(media_type: str) -> dict[int | str, dict[str, Any]]:
-    return {200: {"content": {media_type: {"schema": {"type": "string"}}}}}
+_EVENT_STREAM = {"content": {"text/event-stream": {"schema": {"type": "string"}}}}
 
 
 def operator_routes(
@@ -87,25 +84,21 @@ def operator_routes(
         """A run over periods as series by region and border, small whatever the grid's size."""
         return Response(store.overview_json(run_id), media_type=JSON)
 
-    @router.get(
-        "/runs/{run_id}/result/{table}.csv", response_class=Response, responses=_text("text/csv")
-    )
+    @router.get("/runs/{run_id}/result/{table}.csv", response_class=Response, responses=CSV_ANSWER)
     def read_table(
         run_id: str,
         table: Annotated[str, Path(json_schema_extra={"enum": list(TABLES)})],
         period: PeriodQuery = None,
     ) -> Response:
         """One table of the result as CSV."""
-        if table not in TABLES:
-            raise NotFoundError(f"There is no table `{table}`. Choose from {', '.join(TABLES)}.")
+        check_table(table, TABLES)
         result = Result.model_validate_json(store.result_json(run_id, period, table))
-        headers = {"Content-Disposition": f'attachment; filename="{table}.csv"'}
-        return Response(table_csv(result, table), headers=headers, media_type="text/csv")
+        return csv_response(result, table)
 
     @router.get(
         "/runs/{run_id}/events",
         response_class=Response,
-        responses={**_text("text/event-stream"), 204: {"description": "No more will come."}},
+        responses={200: _EVENT_STREAM, 204: {"description": "No more will come."}},
     )
     def watch_run(
         run_id: str, last_event_id: Annotated[int, Header(ge=0, lt=2**63)] = 0

@@ -3,9 +3,11 @@
 import socket
 
 from tieline_coordinator.api.member_routes import member_routes
+from tieline_coordinator.api.outage_routes import outage_routes
 from tieline_coordinator.api.routes import operator_routes
 from tieline_coordinator.links.dialled import connect
 from tieline_coordinator.links.members import Members
+from tieline_coordinator.runs.outage_states import OutageStates
 from tieline_coordinator.runs.queue import RunQueue
 from tieline_coordinator.runs.store import RunStore
 from tieline_coordinator.settings import CoordinatorSettings
@@ -41,6 +43,7 @@ class CoordinatorService(Service):
         self._members = Members(settings, self._dialled, self._host, self._store)
         self._queue = RunQueue(settings, self._store, self._members, self.registry)
         self.include(operator_routes(self._store, self._queue, self._members, self.stopping))
+        self.include(outage_routes(OutageStates(settings, self._store, self._members)))
         self.include(member_routes(self._members))
         self.routes = agents = AgentRoutes(
             self.app, self._host, allow_plain=settings.allow_plain_join

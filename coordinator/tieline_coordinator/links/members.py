@@ -2,7 +2,7 @@
 
 import threading
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from concurrent.futures import Future
 from contextlib import suppress
 from datetime import datetime
@@ -12,7 +12,7 @@ from tieline_coordinator.consensus.ties import match_ties
 from tieline_coordinator.links.dialled_in import DialledInAgent
 from tieline_coordinator.links.protocols import Agent
 from tieline_coordinator.settings import CoordinatorSettings
-from tieline_shared.errors import InputError, TielineError
+from tieline_shared.errors import InputError, TielineError, listed
 from tieline_shared.errors.refusals import ConflictError, StorageFullError
 from tieline_shared.joining.host import Host
 from tieline_shared.names import natural_order
@@ -91,6 +91,13 @@ class Members:
         if (names := self.host.store.roster(run_id)) is None:
             self.host.store.set_roster(run_id, names := self.host.names())
         return self._agents(names)
+
+    def named(self, names: Set[str]) -> list[Agent]:
+        """The agents of these regions. Raises `ConflictError` if one is no member now."""
+        agents = [agent for agent in self._agents(self.host.names()) if agent.name in names]
+        if gone := sorted(names - {agent.name for agent in agents}, key=natural_order):
+            raise ConflictError(f"The coordinator has no agent for {listed(gone)} any more.")
+        return agents
 
     def close_run(self, run_id: str) -> list[Future[None]]:
         """An agent that misses this drops the run later by itself."""

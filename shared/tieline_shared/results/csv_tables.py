@@ -23,6 +23,8 @@ _ROWS: dict[str, type[BaseModel]] = {
     "history": results.Iteration,
 }
 TABLES = tuple(_ROWS)
+STATE_TABLES = tuple(name for name in TABLES if name not in ("periods", "contingencies", "history"))
+"""Those of the grid after an outage."""
 
 _LEADING = ("id", "row", "name", "region", "tie")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "＠")

@@ -110,6 +110,7 @@ def test_outages_are_ranked_and_one_is_shown_on_the_map(report, screenshot):
     page.get_by_role("button", name=WORST).press("Enter")
     expect(page.locator(".border.alarm")).to_have_count(3)
     expect(page.locator(".region.violated")).to_have_attribute("data-key", "region-2")
+    expect(page.locator(".label", has_text="1 tie lost")).to_have_count(1)
     *others, lost = rows(page, "Ties")
     assert lost["Tie"] == f"{result.ties[0].name} (out of service)"
     assert {(row["MW"], row["Loading"]) for row in others} == {("40.00", "104 %")}

@@ -178,7 +178,7 @@ def test_a_coordinator_takes_the_options_and_keeps_a_state(cli, tmp_path):
         table = cli("fetch", run, "--outage", "generator 3", "--table", "generators", *url).out
         missing = cli("fetch", run, "--outage", "generator 9", *url)
     assert [float(row["p_mw"]) > 0 for row in csv.DictReader(table.splitlines())][2] is False
-    assert (missing.code, "only those after generator 3" in missing.err) == (2, True)
+    assert (missing.code, "has no outage 'generator 9'" in missing.err) == (2, True)
 
 
 def test_too_many_outages_are_refused_before_the_run(cli, tmp_path):

@@ -18,7 +18,7 @@ export function bordersOf(ties) {
     return {
       ...(net < 0 ? { from: to, to: from } : { from, to }),
       ties: live.length,
-      open: all.length - live.length,
+      lost: all.filter((tie) => tie.lost).length,
       flow: Math.abs(net),
       loading: Math.max(0, ...live.map((tie) => tie.loading_percent ?? 0)),
       prices: extent(live.map((tie) => tie.lam_p)),

@@ -11,13 +11,13 @@ const LABEL_SHIFTS = [[0, 0], [0, -0.5], [0, 0.5], [0.5, 0], [-0.5, 0], [0, -0.9
 const STILL_MW = 5e-4;
 
 /** What to say of a border: in full, and then more briefly for where there is no room. */
-function captionsOf({ ties, open, flow, loading, prices }, units) {
+function captionsOf({ ties, lost, flow, loading, prices }, units) {
   if (!ties) return [["out of service"]];
   if (Number.isNaN(flow)) return [[counted(ties, "tie")]];
   const power = `${amount(flow)} MW${loading ? ` · ${percent(loading)}` : ""}`;
   const price = units && `${range(prices, units.priceDigits)} ${units.priceUnit}`;
   const brief = loadingTone(loading) ? percent(loading) : `${amount(flow)} MW`;
-  const remark = price || (open > 0 && `${counted(open, "tie")} out`);
+  const remark = price || (lost > 0 && `${counted(lost, "tie")} lost`);
   return [remark ? [power, remark] : [power], [power], [brief]];
 }
 

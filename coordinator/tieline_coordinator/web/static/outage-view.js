@@ -3,6 +3,9 @@ import { tieFlow } from "./borders.js";
 import { button, card, fill, html, note, refill } from "./dom.js";
 import { outageTable, outageTally } from "./outage-table.js";
 
+/** As in `tieline_shared.results`. */
+const NO_FLOW = "the power flow does not converge";
+
 /** At the midpoints, as in a result's own regions. */
 function exportOf(name, ties) {
   const sign = (tie) => (tie.from_region === name) - (tie.to_region === name);
@@ -17,14 +20,16 @@ function afterOutage(result, outage, state) {
   const flows = result.outage_ties?.find((row) => row.outage === outage.label);
   const unnamed = (rows) => rows.map((row) => ({ ...row, outage: null }));
   const own = (rows) => rows.filter((row) => row.outage === outage.label);
-  const ties = state?.ties ?? result.ties.map((tie, i) => ({
+  const measured = state?.ties ?? result.ties.map((tie, i) => ({
     ...tie,
-    in_service: tie.in_service && !outage.failed_ties.includes(tie.name),
     p_from_mw: flows?.p_from_mw[i] ?? NaN,
     p_to_mw: flows?.p_to_mw[i] ?? NaN,
     q_from_mvar: NaN,
     loading_percent: flows?.loading_percent[i] ?? 0,
   }));
+  const ties = measured.map((tie) =>
+    outage.failed_ties.includes(tie.name) ? { ...tie, in_service: false, lost: true } : tie
+  );
   return {
     ...result,
     outage,
@@ -39,7 +44,8 @@ function afterOutage(result, outage, state) {
   };
 }
 
-function whyNoFlows({ worst_period: worst }, period) {
+function whyNoFlows({ reason, worst_period: worst }, period) {
+  if (reason === NO_FLOW) return `There are no flows: ${reason}.`;
   return worst && worst !== period
     ? `The result holds its flows only for its worst period, ${worst}.`
     : "The result holds the flows of only the worst outages.";
