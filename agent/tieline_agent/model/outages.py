@@ -50,9 +50,14 @@ class Response:
 
     def weights(self, network: Network) -> Floats:
         """Each generator's α in p + α·Δ."""
-        units, (low, high) = network.generators, network.generators.p_range
-        weights = units.participation if self.by_participation else high.clip(0.0, MAX_WEIGHT)
-        return np.where((low < high) & np.isnan(units.q_per_p), weights, 0.0)
+        return response_weights(network, by_participation=self.by_participation)
+
+
+def response_weights(network: Network, *, by_participation: bool) -> Floats:
+    """The shares in which generators pick up what their island lacks."""
+    units, (low, high) = network.generators, network.generators.p_range
+    weights = units.participation if by_participation else high.clip(0.0, MAX_WEIGHT)
+    return np.where((low < high) & np.isnan(units.q_per_p), weights, 0.0)
 
 
 @dataclass(frozen=True)

@@ -38,14 +38,21 @@ def energised(region: Region) -> tuple[Region, list[str]]:
     tied = {tie.bus for tie in region.ties if tie.in_service}
     references = {bus.id for bus in region.buses if bus.reference_va_degree is not None}
     changes: dict[int, dict[str, object]] = {}
+    unsupplied: list[int] = []
     for island, slack in island_slacks([region]):
         buses = [bus for _, bus in island]
         if tied.isdisjoint(buses) and slack is None:
-            changes |= {bus: {"in_service": False} for bus in buses}
+            unsupplied += buses
         elif slack and tied.isdisjoint(buses) and references.isdisjoint(buses):
             changes[slack[1]] = {"reference_va_degree": 0.0}
+    return without_supply(_with_buses(region, changes), unsupplied)
+
+
+def without_supply(region: Region, buses: Iterable[int]) -> tuple[Region, list[str]]:
+    """The region with these buses out of service, and the note that says so."""
+    changes: dict[int, dict[str, object]] = {bus: {"in_service": False} for bus in buses}
     changed = _with_buses(region, changes)
-    dead = [b for b in changed.buses if b.id in changes and not b.in_service and not b.role]
+    dead = [b for b in changed.buses if b.id in changes and not b.role]
     if not dead:
         return changed, []
     names, load = listed([bus.name or bus.id for bus in dead]), sum(b.load_p_mw for b in dead)

@@ -5,7 +5,7 @@ response that the rules allow: with corrective security, units share by the room
 with free voltages, a bus lets go of its voltage once its reactive power runs out.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,9 @@ from tieline_agent.model.findings import NEGLIGIBLE_VIOLATION, Excess
 from tieline_agent.model.opf import BlockKey, Model, Outages
 from tieline_agent.model.outages import OutageBlock, holds_voltage
 from tieline_agent.model.point import Point
-from tieline_agent.steps.flow.newton import NO_ROW, Flows, Linearised, Moves
+from tieline_agent.steps.flow.newton import Linearised
+from tieline_agent.steps.flow.overshoot import Overshoot
+from tieline_agent.steps.flow.unknowns import Controls, Unknowns, table_of
 from tieline_agent.steps.start.outages import follow_base
 from tieline_shared.linalg.arrays import Floats, Ints
 from tieline_shared.wire.outages import FlowSystems, FlowVerdicts
@@ -46,17 +48,15 @@ class Check:
         )
         self.keys, self.blocks = list(model.outages), list(model.outages.values())
         self._network = self.blocks[0].network
-        self._va, self._vm = self._table(lambda b: b.nodes.va), self._table(lambda b: b.nodes.vm)
+        self._unknowns = Unknowns(self.blocks, anchors, self._response.shared)
         self._p, self._q = self._table(lambda b: b.dispatch.p), self._table(lambda b: b.dispatch.q)
-        self._p_rows = self._table(lambda b: b.nodes.p_balance)
-        self._q_rows = self._table(lambda b: b.nodes.q_balance)
         self._holds = self._table(lambda b: holds_voltage(b.network))
         self._running = self._table(lambda b: b.network.generators.running)
         self._weights = self._table(lambda b: self._response.weights(b.network))
         self._q_range = np.clip([model.lower[self._q], model.upper[self._q]], -WIDE, WIDE)
 
     def _table(self, part: Callable[[OutageBlock], Any]) -> Any:
-        return np.array([part(block) for block in self.blocks])
+        return table_of(self.blocks, part)
 
     def _at_buses(self, values: Any) -> Floats:
         """The sums of a table by generator, back at each generator."""
@@ -98,7 +98,7 @@ class Check:
         inner = self._linearised.advance(x, places, steps)
         size = self.shared_size
         self._deltas[chosen, :shared] += steps.reshape(len(chosen), size)[:, size - shared :]
-        self._deltas[self.open, shared:] += inner[self._own_deltas]
+        self._deltas[self.open, shared:] += inner[self._unknowns.own_deltas]
         x[self._p] = self._base_p + self._moving() * self._deltas[:, self._islands]
         if self._response.rules.post_voltage == "free":
             near = chosen[self._linearised.reply.mismatch[places] < NEARLY_SOLVED]
@@ -111,7 +111,7 @@ class Check:
     @property
     def shared_size(self) -> int:
         """The number of each flow's shared unknowns."""
-        return 2 * len(self._network.branches.ties) + self._response.shared
+        return self._unknowns.shared_size
 
     @property
     def _islands(self) -> Ints:
@@ -125,62 +125,11 @@ class Check:
 
     def _linearise(self, chosen: Ints) -> FlowSystems:
         self.open = chosen
-        self._linearised = Linearised(self.model.equations, self.x, self._flows(chosen))
+        p = Controls(self._p, self._islands, self._moving())
+        q = Controls(self._q, self._network.generators.node, self._q_shares)
+        flows = self._unknowns.flows(chosen, p, q, self._regulates)
+        self._linearised = Linearised(self.model.equations, self.x, flows)
         return self._linearised.reply
-
-    def _flows(self, chosen: Ints) -> Flows:
-        """A bus has its angle as an unknown, and its voltage or else its reactive power.
-
-        An anchor has none for its angle. Its island's Δ takes that place, and if that is shared,
-        so is the anchor's balance of P.
-        """
-        network, shared, anchors = self._network, self._response.shared, self._anchors
-        count, n, node = len(chosen), network.bus_count, network.generators.node
-        va, vm, p_rows, q_rows = (
-            t[chosen] for t in (self._va, self._vm, self._p_rows, self._q_rows)
-        )
-        inside, angled = np.ones(n, bool), np.ones(n, bool)
-        inside[anchors[:shared][anchors[:shared] >= 0]] = angled[anchors[anchors >= 0]] = False
-        width = n + inside.sum()
-        unknown = width * np.arange(count)[:, None] + np.r_[n + np.cumsum(inside) - 1, :n]
-        by_angle, by_voltage = unknown[:, :n], unknown[:, n:]
-        self._own_deltas = by_angle[:, anchors[shared:]]
-        regulates, held = self._regulates[chosen], np.zeros((count, n), bool)
-        flow, unit = np.nonzero(regulates)
-        held[flow, node[unit]] = True
-        p, moving, own = self._p[chosen], self._moving()[chosen], self._islands >= shared
-        stiff = [self.blocks[k].flows for k in chosen]
-        powers = np.concatenate([np.zeros(0, int), *(each.series_powers.ravel() for each in stiff)])
-        couplers = np.repeat(np.arange(count), [each.series_powers.size for each in stiff])
-        owners = np.r_[np.repeat(np.arange(count), width), couplers]
-
-        size, ties = self.shared_size, 2 * len(network.branches.ties)
-        slots = np.arange(count * size).reshape(count, size)
-        anchored = np.where(anchors[:shared] >= 0, p_rows[:, anchors[:shared]], NO_ROW)
-        midpoints = np.dstack([p_rows[:, n:], q_rows[:, n:]]).reshape(count, ties)
-        rows = np.c_[q_rows[:, :n], p_rows[:, :n][:, inside]].ravel()
-        return Flows(
-            rows=np.concatenate([rows, *(each.coupler_rows.ravel() for each in stiff)]),
-            row_flows=owners,
-            inner=Moves.joined(
-                (va[:, :n][:, angled], by_angle[:, angled], 1.0),
-                (vm[:, :n][~held], by_voltage[~held], 1.0),
-                (
-                    self._q[chosen][regulates],
-                    by_voltage[flow, node[unit]],
-                    self._q_shares[chosen][regulates],
-                ),
-                (p[:, own], self._own_deltas[:, self._islands[own] - shared], moving[:, own]),
-                (powers, count * width + np.arange(len(powers)), 1.0),
-            ),
-            unknown_flows=owners,
-            shared_rows=np.c_[midpoints, anchored],
-            shared=Moves.joined(
-                (va[:, n:], slots[:, :ties:2], 1.0),
-                (vm[:, n:], slots[:, 1:ties:2], 1.0),
-                (p[:, ~own], slots[:, ties + self._islands[~own]], moving[:, ~own]),
-            ),
-        )
 
     def judge(self, solved: Ints) -> FlowVerdicts:
         """Find what the solved flows miss."""
@@ -201,46 +150,14 @@ class Check:
 
     def _measure(self) -> Iterator[Excess]:
         """Each kind of limit, from below and from above."""
-        model, x, network, base = self.model, self.x, self._network, self._network.base_mva
-        x[model.slacks] = 0.0
-        x[model.slacks] = model.equations.values(x)[1][model.limit_rows]
+        model, network = self.model, self._network
         lower, upper = model.lower.copy(), model.upper.copy()
         if self._response.rules.security == "preventive":
             still = self._weights == 0
             lower[self._p[still]] = upper[self._p[still]] = self._base_p[still]
-        outside = np.array([lower - x, x - upper])
-
-        def of_limits(items: Sequence[Any], part: Callable[[OutageBlock], Any]) -> Floats:
-            found = np.zeros((2, len(items), len(self.blocks)))
-            limits = [part(block) for block in self.blocks]
-            flows = np.repeat(np.arange(len(limits)), [len(each.elements) for each in limits])
-            at, slacks = (
-                np.concatenate([getattr(e, name) for e in limits])
-                for name in ("elements", "slacks")
-            )
-            for side, amounts in zip(found, outside[:, slacks], strict=True):
-                np.maximum.at(side, (at, flows), amounts)
-            return found.transpose(0, 2, 1)
-
-        buses, units, links = network.buses.items, network.generators.items, network.branches.items
-        real, degrees = slice(len(buses)), float(np.degrees(1.0))
-        squared = np.maximum(
-            *(
-                of_limits(links, ends)[1]
-                for ends in (lambda b: b.flows.from_limits, lambda b: b.flows.to_limits)
-            )
-        )
-        rates = np.where(squared > 0, self._response.ratings, 0.0)
-        yield Excess(links, "overload", rates * (np.sqrt(1 + squared) - 1), base, "MVA")
-        tables: list[tuple[Sequence[Any], str, Floats, float, str]] = [
-            (buses, "voltage", outside[:, self._vm[:, real]], 1.0, "p.u."),
-            (buses, "angle", outside[:, self._va[:, real]], degrees, "degree"),
-            (links, "angle", of_limits(links, lambda b: b.angles), degrees, "degree"),
-            (units, "output", outside[:, self._p], base, "MW"),
-            (units, "output", outside[:, self._q], base, "MVAr"),
-            (units, "output", of_limits(units, lambda b: b.dispatch.capability), base, "MVA"),
-        ]
+        overshoot = Overshoot(model, self.blocks, self.x, lower, upper)
+        yield from overshoot.excesses(self._response.ratings)
         if self._response.rules.security == "corrective":
-            tables.append((units, "ramp", of_limits(units, lambda b: b.moves), base, "MW"))
-        for items, kind, sides, scale, unit in tables:
-            yield from (Excess(items, kind, amounts, scale, unit) for amounts in sides)
+            units = network.generators.items
+            for amounts in overshoot.of_limits(units, lambda b: b.moves):
+                yield Excess(units, "ramp", amounts, network.base_mva, "MW")

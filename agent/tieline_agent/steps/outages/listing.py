@@ -4,18 +4,16 @@ import hashlib
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from tieline_agent.model.network import Network, numbered
 from tieline_agent.model.outages import Failure
+from tieline_agent.steps.flow.pieces import bus_pieces, tie_buses
 from tieline_shared.errors import InputError
 from tieline_shared.grid.names import equipment_id
 from tieline_shared.grid.outage_limits import check_outage_count
 from tieline_shared.grid.outages import Outage
 from tieline_shared.grid.region import Region
 from tieline_shared.grid.single_outages import outages_for
-from tieline_shared.linalg.arrays import Ints
 from tieline_shared.options.outages import Contingencies
 from tieline_shared.wire.outages import MAX_BATCH, ListedOutage, OutageList
 
@@ -39,8 +37,8 @@ class Listing:
     def __init__(self, region: Region, which: Contingencies, *, private: bool) -> None:
         self.network = network = Network(region, region.base_mva)
         branches, units = network.branches, network.generators
-        self._tie_buses = np.minimum(branches.from_node, branches.to_node)[branches.is_tie]
-        self.bus_pieces, self._count = self._components(np.zeros(0, int))
+        self._tie_buses = tie_buses(network)
+        self.bus_pieces, self._count = bus_pieces(network, self._tie_buses)
         """Those with ties come first."""
         places = [
             {
@@ -90,19 +88,6 @@ class Listing:
             batch=min(batch, MAX_BATCH),
         )
 
-    def _components(self, failed: Ints) -> tuple[Ints, int]:
-        """Each bus's piece, numbered in the order of the ties, and how many have no tie."""
-        branches, n = self.network.branches, self.network.bus_count
-        kept = ~branches.is_tie
-        kept[failed] = False
-        ends = branches.from_node[kept], branches.to_node[kept]
-        count, found = connected_components(
-            sp.csr_matrix((np.ones(kept.sum()), ends), (n, n)), directed=False
-        )
-        tied = list(dict.fromkeys(found[self._tie_buses].tolist()))
-        order = np.r_[tied, np.setdiff1d(np.arange(count), tied)]
-        return np.argsort(order)[found], count - len(tied)
-
     def _listed(self, label: str, outage: Outage, failure: Failure) -> ListedOutage:
         branches = self.network.branches
         is_tie = branches.is_tie[failure.branches]
@@ -115,7 +100,7 @@ class Listing:
             inside=bool(len(failure.generators) or not is_tie.all()),
         )
         if not is_tie.all():
-            pieces, count = self._components(failure.branches)
+            pieces, count = bus_pieces(self.network, self._tie_buses, failure.branches)
             listed.strands = count > self._count
             if (pieces != self.bus_pieces)[self._tie_buses].any():
                 listed.pieces = pieces[self._tie_buses]

@@ -44,22 +44,19 @@ class Smoothing:
         return values
 
 
-class ColdProposal(Proposal):
-    """Powers in the middle of their ranges, and voltages that cause the least flow."""
+class SmoothProposal(Proposal):
+    """Voltages that cause the least flow. No profile changes which those are."""
 
-    def __init__(self, model: Model) -> None:
-        super().__init__(model, idle_point(model), np.zeros(model.equations.m))
+    def __init__(
+        self, model: Model, x: Floats, fixed_va: Floats, vm: Floats, vm_weight: Floats
+    ) -> None:
+        """Angles are free where `fixed_va` is NaN, and magnitudes are drawn towards `vm`."""
+        super().__init__(model, x, np.zeros(model.equations.m))
         network = model.first.network
-        reference = network.buses.reference_va
-        weight = np.where(np.isnan(reference), LOOSE_WEIGHT, FIXED_WEIGHT)
-        self._angles = Smoothing(network, network.branches.shift, np.nan_to_num(reference), weight)
-        low, high = network.buses.vm_range
-        nominal = np.clip(1.0, low, high)
-        low, high = np.maximum(low, nominal - 0.1), np.minimum(high, nominal + 0.1)
-        self._vm_range = low + 0.1 * (high - low), high - 0.1 * (high - low)
-        weight = 0.1 / np.maximum(high - low, 1e-4) ** 2
+        weight = np.where(np.isnan(fixed_va), LOOSE_WEIGHT, FIXED_WEIGHT)
+        self._angles = Smoothing(network, network.branches.shift, np.nan_to_num(fixed_va), weight)
         drop = np.log(np.abs(network.branches.tap))
-        self._magnitudes = Smoothing(network, drop, np.log((low + high) / 2), weight)
+        self._magnitudes = Smoothing(network, drop, np.log(vm), vm_weight)
 
     def offer(self) -> Prepared:
         """The least-squares problems, reduced to the midpoints."""
@@ -67,8 +64,26 @@ class ColdProposal(Proposal):
         return super().offer().model_copy(update=reduced)
 
     def _complete(self, x: Floats) -> None:
-        for block in self._model.blocks.values():  # no profile changes what causes least flow
+        for block in self._model.blocks.values():
             va, vm, n = block.nodes.va, block.nodes.vm, block.network.bus_count
             x[va[:n]] = self._angles.complete(x[va[n:]])
-            logarithms = self._magnitudes.complete(np.log(np.maximum(x[vm[n:]], 0.1)))
-            x[vm[:n]] = np.clip(np.exp(logarithms), *self._vm_range)
+            x[vm[:n]] = np.exp(self._magnitudes.complete(np.log(np.maximum(x[vm[n:]], 0.1))))
+
+
+class ColdProposal(SmoothProposal):
+    """Powers in the middle of their ranges, and voltages well inside theirs."""
+
+    def __init__(self, model: Model) -> None:
+        buses = model.first.network.buses
+        low, high = buses.vm_range
+        nominal = np.clip(1.0, low, high)
+        low, high = np.maximum(low, nominal - 0.1), np.minimum(high, nominal + 0.1)
+        self._vm_range = low + 0.1 * (high - low), high - 0.1 * (high - low)
+        weight = 0.1 / np.maximum(high - low, 1e-4) ** 2
+        super().__init__(model, idle_point(model), buses.reference_va, (low + high) / 2, weight)
+
+    def _complete(self, x: Floats) -> None:
+        super()._complete(x)
+        for block in self._model.blocks.values():
+            vm = block.nodes.vm[: block.network.bus_count]
+            x[vm] = np.clip(x[vm], *self._vm_range)
