@@ -28,7 +28,7 @@ from tieline_shared.grid.region import (
     row_number,
 )
 from tieline_shared.grid.schedules import offer_faults
-from tieline_shared.names import MAX_NAME_LENGTH
+from tieline_shared.names import name_faults
 
 MAX_BUS_ID = 2**53
 """Beyond this, neither MATLAB nor JavaScript tells neighbouring integers apart."""
@@ -75,16 +75,6 @@ def region_faults(region: Region) -> list[Fault]:
     faults += outage_faults(region)
     faults += offer_faults(region)
     return faults + _row_faults(region) + _id_faults(region)
-
-
-def name_faults(name: str) -> list[str]:
-    """Why a region, a tie or an item cannot have this name or id."""
-    if not 0 < len(name) <= MAX_NAME_LENGTH:
-        return [f"a name has 1 to {MAX_NAME_LENGTH} characters"]
-    joiners_aside = name.replace("\u200c", "").replace("\u200d", "")  # some scripts need them
-    if not joiners_aside.isprintable() or name != name.strip():
-        return [f"the name {name!r} has control characters or outer spaces, or is not in UTF-8"]
-    return []
 
 
 def _table_faults(

@@ -6,8 +6,8 @@ from collections.abc import Collection
 from pathlib import Path
 
 from tieline_shared.errors import Fault, InputError, listed
-from tieline_shared.grid.checks import name_faults
 from tieline_shared.grid.region import Region
+from tieline_shared.names import name_faults
 from tieline_shared.tables.sheets import Line, bus_in, heading, read_sheet, whole_numbers
 
 _BUS_TITLE = re.compile(r"(bus|node)(es|s|i|id|no|nr|num|number)?")
