@@ -12,6 +12,7 @@ from tieline.cli.options import (
     DayFlags,
     Json,
     ObjectiveOption,
+    Offers,
     OutageFlags,
     Periods,
     Profiles,
@@ -36,9 +37,10 @@ def check(
     periods: Periods = None,
     as_json: Json = False,
 ) -> None:
-    """List every fault in a case, a partition, a profile, outages, or region files."""
+    """List every fault in a case, a partition, a profile, outages, offers, or region files."""
     from tieline.study.region_set import open_ties
 
+    objective = "redispatch" if source.offers else objective
     try:
         options = _options(outages, start=start, periods=periods)
         study = _load(source, outages, objective, allow_open_ties=True)
@@ -114,17 +116,19 @@ def extract(
         Path | None,
         Option(metavar="FILE", help="Your outages: a CSV table of label, kind and row or id."),
     ] = None,
+    offers: Offers = None,
 ) -> None:
     """Make a region file from an operator's own case, with its boundary lines or ties."""
     from tieline.formats import load_case
     from tieline.study.extract import as_part, region_from_case
+    from tieline.study.offers import with_offer_file
     from tieline.study.outages import outage_source, with_outage_file
     from tieline.study.profiles import case_with_profile
     from tieline_shared.grid.region_files import write_region
 
     if contingencies and not contingencies.exists() and outage_source(str(contingencies))[1]:
         raise InputError(f"extract takes a file of outages; ask for {contingencies} in the run.")
-    inputs = (case, ties, boundary, profiles, contingencies)
+    inputs = (case, ties, boundary, profiles, contingencies, offers)
     if out.resolve() in (Path(given).resolve() for given in inputs if given):
         raise InputError(f"{out} is an input; choose another --out.")
     own = as_part(load_case(case, boundary))
@@ -134,10 +138,11 @@ def extract(
     for remark in own.notes + notes:
         note(remark)
     region = region_from_case(own, ties, name)
-    if contingencies is not None:
-        (region,), notes = with_outage_file([region], contingencies)
-        for remark in notes:
-            note(remark)
+    for table, read in ((contingencies, with_outage_file), (offers, with_offer_file)):
+        if table is not None:
+            (region,), notes = read([region], table)
+            for remark in notes:
+                note(remark)
     write_region(region, out)
     print(printable(str(out)))
 
@@ -163,6 +168,7 @@ def _load(
         boundary=source.boundary,
         profiles=source.profiles,
         contingencies=outages.contingencies,
+        offers=source.offers,
         allow_open_ties=allow_open_ties,
     )
     for remark in study.notes:

@@ -17,7 +17,17 @@ Out = Annotated[
     Path | None,
     Option(metavar="DIR", help="Write result.json, the tables as CSV and a report here."),
 ]
-ObjectiveOption = Annotated[Objective, Option(help="Minimise cost per hour, or active losses.")]
+ObjectiveOption = Annotated[
+    Objective, Option(help="Minimise cost per hour, active losses, or the cost of a redispatch.")
+]
+Offers = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE",
+        help="For a redispatch: a CSV table of id, schedule_mw, up_price, down_price, max_up_mw "
+        "and max_down_mw.",
+    ),
+]
 ShareOption = Annotated[
     Share, Option(help="What agents give away: sparse sensitivities, or boundary data alone.")
 ]
@@ -72,6 +82,7 @@ class Source:
     ] = None
     boundary: BoundarySet = None
     profiles: Profiles = None
+    offers: Offers = None
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from operator import attrgetter
 from rich.console import Console
 
 from tieline.cli.outage_tables import print_outages, print_verdict
+from tieline.cli.remedy_tables import print_redispatch, print_taps
 from tieline.cli.streams import amount, printable
 from tieline.cli.tables import print_table, spans
 from tieline_shared.results import BindingLimit, Result
@@ -16,8 +17,12 @@ MAX_PERIOD_ROWS = 25
 """The longest day of hours. More periods are summed, several to a row."""
 
 _STATUS_STYLES = {"optimal": "bold green", "cancelled": "bold yellow"}
-_QUANTITIES = {"vm": "voltage", "p": "P", "q": "Q", "s": "flow"}
-_LIMIT_ORDER = ("s", "angle", "vm", "ramp", "energy", "charge", "discharge", "p", "capability", "q")
+_QUANTITIES = {"vm": "voltage", "p": "P", "q": "Q", "s": "flow", "offer": "P by its offer"}
+_QUANTITIES |= {"schedule": "P, with no offer"}
+_LIMIT_ORDER = (
+    *("s", "angle", "vm", "offer", "schedule", "ramp"),
+    *("energy", "charge", "discharge", "p", "capability", "q"),
+)
 """Multipliers have different units, so they rank only within a kind; the network comes first."""
 
 
@@ -33,6 +38,8 @@ def print_result(out: Console, result: Result) -> None:
         _print_objective(out, result)
         _print_periods(out, result)
         _print_regions(out, result)
+        print_redispatch(out, result)
+        print_taps(out, result)
         _print_exchange(out, result)
         _print_storage(out, result)
         _print_limits(out, result)
@@ -64,18 +71,20 @@ def _over_periods(title: str, result: Result) -> str:
 
 
 def _objective_column(result: Result) -> str:
-    if result.objective_kind == "cost":
+    if result.objective_kind != "losses":
         return ">cost" if result.periods else ">cost per hour"
     return ">losses MWh" if result.periods else ">losses MW"
 
 
 def _print_objective(out: Console, result: Result) -> None:
-    cost = result.objective_kind == "cost"
+    cost = result.objective_kind != "losses"
     if result.periods:
         name, unit = ("Total cost", "") if cost else ("Total losses", "MWh ")
         unit += "over all periods"
     else:
         name, unit = ("Cost", "per hour") if cost else ("Losses", "MW")
+    if result.objective_kind == "redispatch":
+        name += " of redispatch"
     own = result.objective if result.cost is None else result.cost
     out.out(f"\n{name}: {amount(own)} {unit}", style="bold")
     if result.secure is False and result.penalty:
@@ -84,6 +93,8 @@ def _print_objective(out: Console, result: Result) -> None:
     if result.relaxed_objective is not None:
         bound = amount(result.relaxed_objective)
         out.out(f"Lower bound: {bound}, if storage could charge and discharge at once")
+    if result.continuous_objective is not None:
+        out.out(f"Before the taps were rounded: {amount(result.continuous_objective)}")
     if cost and result.losses_mw is not None:
         out.out(f"Losses: {amount(result.losses_mw)} MW{' on average' if result.periods else ''}")
 
@@ -217,8 +228,8 @@ def _print_prices(out: Console, result: Result) -> None:
             (price, f"{place} in period {period}" if period else place)
             for price, period, place in (min(prices), max(prices))
         )
-        name = "Prices" if result.objective_kind == "cost" else "Marginal losses"
-        unit = "per MWh" if result.objective_kind == "cost" else "MW per MW"
+        name = "Prices" if result.objective_kind != "losses" else "Marginal losses"
+        unit = "per MWh" if result.objective_kind != "losses" else "MW per MW"
         out.out(f"\n{name}: {amount(low)} to {amount(high)} {unit}", style="bold")
         out.out(printable(f"  lowest at {cheapest}, highest at {dearest}"))
 

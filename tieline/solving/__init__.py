@@ -52,6 +52,7 @@ def solve(
     task: Task = "solve",
     method: Method = "auto",
     objective: Objective = "cost",
+    offers: str | Path | None = None,
     share: Share = "sparse",
     max_iterations: int | None = None,
     parameters: Mapping[str, object] | None = None,
@@ -84,7 +85,8 @@ def solve(
         outage_states: The labels of the outages whose full state the result is to hold.
         task: `assess` does what the function of that name does.
         method: `central` solves the uncut grid with IPOPT, in this process.
-        objective: Minimise the cost per hour, or the active losses.
+        objective: Minimise the cost per hour, the active losses, or the cost of a `redispatch`.
+        offers: For that, a CSV table of what moving each unit costs. Region files may have theirs.
         share: What the agents give away. With `boundary`, the result has no grid tables.
         max_iterations: By default, each method has its own limit.
         parameters: Settings of the method, by name.
@@ -133,6 +135,7 @@ def solve(
             objective=objective,
             profiles=None if periods == 0 else profiles,
             contingencies=contingencies,
+            offers=offers,
             boundary=boundary,
         )
         if study.bundled in PAPER_CASES and method in _METHODS_WITH_PRESETS:

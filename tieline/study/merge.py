@@ -1,6 +1,6 @@
 """Joining regions into one grid, for the central solve."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ from tieline_shared.grid.boundary_lines import scaled_end, whole_line
 from tieline_shared.grid.checks import BUS_FIELDS
 from tieline_shared.grid.costs import cost_sum
 from tieline_shared.grid.names import equipment_id
+from tieline_shared.grid.offers import Offer
 from tieline_shared.grid.profile import Profile
 from tieline_shared.grid.region import (
     FORMAT_VERSION,
@@ -112,8 +113,19 @@ def merge_regions(regions: Sequence[Region], name: str) -> Merged:
             base_mva / region.base_mva,
             in_service=on,
         )
+    tables["offers"] = list(_joint_offers(regions, tables, origins))
     grid = Region(format_version=FORMAT_VERSION, name=name, base_mva=base_mva, **tables)
     return Merged(grid, regions, origins, {number: own for (_, own), number in ids.items()})
+
+
+def _joint_offers(
+    regions: Sequence[Region], tables: dict[str, list[Any]], origins: dict[str, list[Origin]]
+) -> Iterator[Offer]:
+    offers = {(region.name, offer.id): offer for region in regions for offer in region.offers}
+    for table in ("generators", "dc_lines", "storage") if offers else ():
+        for item, origin in zip(tables[table], origins[table], strict=True):
+            if offer := offers.get((origin.region, origin.id)):
+                yield offer.model_copy(update={"id": equipment_id(item, item.row)})
 
 
 def with_joint_profile(merged: Merged, options: RunOptions) -> Region:

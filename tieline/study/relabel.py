@@ -17,7 +17,7 @@ from tieline_shared.results import (
     Violation,
     in_words,
 )
-from tieline_shared.results.totals import by_period
+from tieline_shared.results.totals import by_period, grouped
 
 
 def relabelled(merged: Merged, result: Result, outages: Sequence[MergedOutage] = ()) -> Result:
@@ -65,9 +65,14 @@ def _with_own_tables(merged: Merged, result: Result) -> Result:
     }
     for table in ("binding_limits", "violations"):
         update[table] = [_finding(found, by_id[found.id]) for found in getattr(result, table)]
+    update["redispatch"] = [
+        _entry_of(by_id[unit.id], unit, bus=merged.own_ids[unit.bus]) for unit in result.redispatch
+    ]
+    update["taps"] = [_entry_of(by_id[tap.id], tap) for tap in result.taps]
 
     update["ties"], update["regions"] = [], []
     tables = {table: by_period(getattr(result, table)) for table in GRID_TABLES}
+    tables["redispatch"] = by_period(update["redispatch"])
     for number, whole in enumerate(result.regions, 1):
         part = result.model_copy(update={table: rows[number] for table, rows in tables.items()})
         hours = result.periods[number - 1].hours if result.periods else 1.0
@@ -77,10 +82,14 @@ def _with_own_tables(merged: Merged, result: Result) -> Result:
 
 
 def _entry(merged: Merged, table: str, entry: Any) -> Any:
-    origin = merged.origins[table][entry.row - 1]
-    update: dict[str, Any] = {"region": origin.region, "row": origin.row, "id": origin.id}
-    update |= {field: merged.own_ids[getattr(entry, field)] for field in BUS_NUMBERS[table]}
-    return entry.model_copy(update=update | ({"tie": origin.tie} if origin.tie else {}))
+    buses = {field: merged.own_ids[getattr(entry, field)] for field in BUS_NUMBERS[table]}
+    return _entry_of(merged.origins[table][entry.row - 1], entry, **buses)
+
+
+def _entry_of(origin: Origin, entry: Any, **others: Any) -> Any:
+    update = {"region": origin.region, "row": origin.row, "id": origin.id} | others
+    named = origin.tie and "tie" in type(entry).model_fields
+    return entry.model_copy(update=update | ({"tie": origin.tie} if named else {}))
 
 
 def _finding(finding: BindingLimit | Violation, origin: Origin) -> BindingLimit | Violation:
@@ -114,6 +123,9 @@ def _summaries(
         return summaries
     losses = _losses(merged, result)
     costs = _costs(merged, result) if result.objective_kind == "cost" else losses
+    if result.objective_kind == "redispatch":
+        units = grouped(result.redispatch, lambda unit: unit.region)
+        costs = {name: sum(unit.cost for unit in units[name]) / hours for name in losses}
     for summary in summaries:
         ends = [(t.p_from_mw, t.q_from_mvar) for t in ties if t.from_region == summary.name]
         ends += [(t.p_to_mw, t.q_to_mvar) for t in ties if t.to_region == summary.name]

@@ -25,6 +25,7 @@ from tieline.partition import (
 )
 from tieline.study.merge import Merged, merge_regions, with_joint_profile
 from tieline.study.merged_outages import merged_outages
+from tieline.study.offers import redispatch_notes, with_offer_file
 from tieline.study.outages import outage_count, outage_source, with_outage_file
 from tieline.study.profiles import case_with_profile, regions_with_profile
 from tieline.study.region_set import (
@@ -49,8 +50,12 @@ from tieline_shared.options.periods import window
 from tieline_shared.results import Result
 
 WholeSolver = Callable[[Region, RunOptions], Result]
+TableReader = Callable[[Sequence[Region], Path], tuple[list[Region], tuple[str, ...]]]
 
-_NO_COSTS = Fault("no generator has a cost; add costs, or minimise losses with --objective losses")
+_NO_COSTS = Fault(
+    "no generator has a cost; add costs, or minimise losses with --objective losses, or give "
+    "--objective redispatch --offers FILE"
+)
 
 
 class Extent(NamedTuple):
@@ -82,7 +87,8 @@ class Study(ABC):
         """The whole grid, for the central solve."""
 
     @property
-    def _as_given(self) -> list[Region]:
+    def as_given(self) -> list[Region]:
+        """The whole grid, if it came as one, and else the regions."""
         return self.regions
 
     @abstractmethod
@@ -90,15 +96,15 @@ class Study(ABC):
         """The same study over the periods of this table."""
 
     @abstractmethod
-    def with_outages(self, path: Path) -> "Study":
-        """The same study with the outages in this file."""
+    def with_table(self, path: Path, read: TableReader) -> "Study":
+        """The same study with the outages or the offers in this file."""
 
     @abstractmethod
     def _period_count(self, options: RunOptions) -> int: ...
 
     def checked_extent(self, options: RunOptions) -> Extent:
         """What a run covers. Refuses periods and outages that are not there, or too many."""
-        extent = Extent(self._period_count(options), outage_count(self._as_given, options))
+        extent = Extent(self._period_count(options), outage_count(self.as_given, options))
         if options.task == "assess" and not extent.outages:
             raise InputError("There are no outages to assess. Name them with --contingencies.")
         if extent.periods > 1 or extent.outages:
@@ -133,15 +139,15 @@ class CaseStudy(Study):
         return self.case.grid
 
     @property
-    def _as_given(self) -> list[Region]:
+    def as_given(self) -> list[Region]:
         return [self.grid]
 
     def with_profiles(self, profiles: str | Path) -> Study:
         case, notes, files = case_with_profile(self.case, profiles)
         return replace(self, case=case, notes=self.notes + notes, files=self.files + files)
 
-    def with_outages(self, path: Path) -> Study:
-        (grid,), notes = with_outage_file([self.grid], path)
+    def with_table(self, path: Path, read: TableReader) -> Study:
+        (grid,), notes = read([self.grid], path)
         case = replace(self.case, grid=grid)
         return replace(self, case=case, notes=self.notes + notes, files=(*self.files, path))
 
@@ -181,8 +187,8 @@ class RegionsStudy(Study):
         given, notes, files = regions_with_profile(self.given, profiles)
         return replace(self, given=given, notes=self.notes + notes, files=self.files + files)
 
-    def with_outages(self, path: Path) -> Study:
-        given, notes = with_outage_file(self.given, path)
+    def with_table(self, path: Path, read: TableReader) -> Study:
+        given, notes = read(self.given, path)
         return replace(self, given=given, notes=self.notes + notes, files=(*self.files, path))
 
     def _period_count(self, options: RunOptions) -> int:
@@ -206,6 +212,7 @@ def load_study(
     objective: Objective = "cost",
     profiles: str | Path | None = None,
     contingencies: str | Path | None = None,
+    offers: str | Path | None = None,
     boundary: str | Path | None = None,
     allow_open_ties: bool = False,
 ) -> Study:
@@ -215,9 +222,18 @@ def load_study(
     With `allow_open_ties`, a single region file need not have its neighbours.
     """
     outages, _ = outage_source(contingencies)
+    if offers is not None and not isinstance(offers, str | Path):
+        raise InputError(f"offers is the path of a CSV table, not a {type(offers).__name__}")
+    if offers is not None and objective != "redispatch":
+        raise InputError("Offers are for a redispatch: add --objective redispatch.")
     study = _grid_study(source, partition, regions, objective, boundary, allow_open_ties)
     study = study if profiles is None else study.with_profiles(profiles)
-    return study if outages is None else study.with_outages(outages)
+    study = study if outages is None else study.with_table(outages, with_outage_file)
+    study = study if offers is None else study.with_table(Path(offers), with_offer_file)
+    if objective != "redispatch":
+        return study
+    notes = redispatch_notes(study.name, study.as_given, whole=not allow_open_ties)
+    return replace(study, notes=study.notes + notes)
 
 
 def _grid_study(
