@@ -16,10 +16,10 @@ from pandapower.control.util.auxiliary import create_q_capability_characteristic
 from scipy.sparse import csr_matrix
 
 from testkit.cases import DATA
+from tieline.formats.pandapower.library import empty_network
 
 RECORDED = DATA / "pandapower" / "runopp.jsonl"
 _RECORDED_SEEDS = 24
-_EMPTY = pp.create_empty_network()
 _TIGHT = dict.fromkeys(("PDIPM_GRADTOL", "PDIPM_COMPTOL", "PDIPM_COSTTOL", "OPF_VIOLATION"), 1e-8)
 
 
@@ -58,7 +58,7 @@ def runopp_answer(seed):
 def random_network(seed):
     """A 110 kV ring with some of every element that runopp reads, where it reads it rightly."""
     rng = random.Random(seed)
-    net = copy.deepcopy(_EMPTY)
+    net = empty_network()
     net.sn_mva, net.f_hz = rng.choice((1, 10, 100)), rng.choice((50, 60))
     maker = _Maker(net, rng)
     for add in rng.sample(_EXTRAS, 9):

@@ -1,4 +1,4 @@
-"""SimBench's grids, whose loader would spend most of its time on a year of profiles."""
+"""SimBench's grids, without the year of profiles and the other LV grids that their loader reads."""
 
 import io
 from pathlib import Path
@@ -7,24 +7,24 @@ import pandas as pd
 import pytest
 import simbench
 
-_TABLES = {}
+_SUBNETS = {"1-LV-rural1": "LV1.101", "1-MV-rural": "MV1.101", "1-HV-urban": "HV2"}
 
 
 def simbench_net(code, days=("01.01.2016",)):
     """The network, with the profiles of these days alone."""
-    read_csv = pd.read_csv
+    read_csv, subnet = pd.read_csv, _SUBNETS[code.partition("--")[0]]
 
-    def read_once(path, **options):
-        if (path, days) not in _TABLES:
-            source = _lines(path, "time", *days) if "Profile" in path else path
-            _TABLES[path, days] = read_csv(source, **options)
-        return _TABLES[path, days].copy()
+    def read_less(path, **options):
+        with Path(path).open() as file:
+            head = next(file)
+            if "Profile" in path:
+                lines = [line for line in file if line.startswith(days)]
+            elif "subnet" in head:
+                lines = [line for line in file if ";LV" not in line or subnet in line]
+            else:
+                lines = list(file)
+        return read_csv(io.StringIO(head + "".join(lines)), **options)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pd, "read_csv", read_once)
+        patch.setattr(pd, "read_csv", read_less)
         return simbench.get_simbench_net(code)
-
-
-def _lines(path, *starts):
-    with Path(path).open() as file:
-        return io.StringIO("".join(line for line in file if line.startswith(starts)))

@@ -28,7 +28,7 @@ PATIENCE_SECONDS = 120
 
 # A server that has imported the services forks each one, so that a restart is quick.
 _PROCESSES = multiprocessing.get_context("forkserver")
-_PROCESSES.set_forkserver_preload(["tieline_agent.api.service", "tieline_coordinator.api.service"])
+_PROCESSES.set_forkserver_preload(["testkit.preloaded"])
 
 
 def until(condition: Callable[[], Any], seconds: float = PATIENCE_SECONDS) -> Any:
@@ -137,7 +137,8 @@ def running_stack(
             agents.append(Process(serve_agent, settings))
             stack.callback(agents[-1].close)
         proxies = [stack.enter_context(Proxy(process.url)) for process in agents]
-        client = stack.enter_context(httpx.Client(timeout=PATIENCE_SECONDS, trust_env=False))
+        client = httpx.Client(timeout=PATIENCE_SECONDS, trust_env=False, verify=False)
+        stack.enter_context(client)
         for process in agents:
             until(lambda url=process.url: client.get(f"{url}/readyz").is_success)
         fixed = {"agents": [proxy.url for proxy in proxies], "data_dir": folder / "runs"}

@@ -5,6 +5,7 @@ import pytest
 from testkit.cases import CASES
 from testkit.grids import agents_of, changed
 from testkit.pglib import PGLIB
+from testkit.sweeps import swept
 from tieline.solving.in_process import run_in_process
 from tieline.solving.uncut_ipopt import solve_central
 from tieline.study.sources import load_study
@@ -32,7 +33,7 @@ def after_a_change(problem, method, change):
     ("case", "regions", "method", "factor"),
     [
         ("case118", None, "auto", 1.02),
-        ("case118", None, "auto", 0.98),
+        swept("case118", None, "auto", 0.98),
         ("case118", None, "condensed", 1.02),
         (PGLIB["1354_pegase"].path, 4, "auto", 1.02),
     ],

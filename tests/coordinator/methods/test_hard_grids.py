@@ -5,6 +5,7 @@ import pytest
 from testkit.cases import MATPOWER, PLAIN, saved
 from testkit.grids import solved
 from testkit.pglib import PGLIB
+from testkit.sweeps import swept
 from testkit.uncut import uncut_faults
 from tieline.study.sources import load_study
 
@@ -37,7 +38,7 @@ def test_a_french_grid_with_such_saddles():
     [
         ("1803_snem__api", 3),  # with too small an ε, rounding fakes negative curvature
         ("2853_sdet__api", 3),  # with too large an ε, the steps leave errors behind
-        ("9241_pegase__api", 8),  # prices reach hundreds of times the dearest generator's
+        swept("9241_pegase__api", 8),  # prices reach hundreds of times the dearest generator's
     ],
 )
 def test_congested_grids_converge_in_the_first_attempt(name, count):

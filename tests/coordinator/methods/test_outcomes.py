@@ -9,6 +9,7 @@ import tieline
 from testkit.cases import CASES, PLAIN, saved
 from testkit.grids import Tap, changed, solved
 from testkit.pglib import PGLIB
+from testkit.sweeps import swept
 from tieline.solving.in_process import solve_in_process
 from tieline.solving.uncut_ipopt import solve_central
 from tieline.study.sources import load_study
@@ -76,7 +77,7 @@ def stressed(name, statement, folder, **options):
     ("name", "statement", "count"),
     [
         ("588_sdet__api", "mpc.bus(:, 3:4) = 1.08 * mpc.bus(:, 3:4);", 4),
-        ("793_goc", "mpc.branch(:, 6) = 0.7 * mpc.branch(:, 6);", 5),
+        swept("793_goc", "mpc.branch(:, 6) = 0.7 * mpc.branch(:, 6);", 5),
     ],
 )
 def test_a_small_violation_in_a_large_grid_is_found(name, statement, count, tmp_path):

@@ -9,6 +9,7 @@ from testkit.cases import CASES, REFERENCE, reference
 from testkit.grids import changed, first_agreement, solved
 from testkit.owners import solved_in_private
 from testkit.pglib import PGLIB
+from testkit.sweeps import swept
 from tieline.solving.uncut_ipopt import solve_central
 from tieline.study.sources import load_study
 from tieline_shared.options import RunOptions
@@ -63,14 +64,14 @@ def test_prices_and_voltages_are_matpowers(name, method):
     [
         ("3_lmbd__sad", 3, "auto"),
         ("14_ieee__api", 5, "auto"),
-        ("30_as__api", 4, "auto"),
+        swept("30_as__api", 4, "auto"),
         ("60_c__sad", 8, "auto"),
-        ("89_pegase", 2, "auto"),
+        swept("89_pegase", 2, "auto"),
         ("179_goc__api", 6, "condensed"),
         ("179_goc__sad", 4, "auto"),  # `aladin` alone ends at an optimum that costs 3% more
-        ("240_pserc__api", 7, "condensed"),
-        ("588_sdet__sad", 4, "condensed"),
-        ("1888_rte", 3, "auto"),
+        swept("240_pserc__api", 7, "condensed"),
+        swept("588_sdet__sad", 4, "condensed"),
+        swept("1888_rte", 3, "auto"),
     ],
 )
 def test_a_spread_of_pglib(name, count, method):

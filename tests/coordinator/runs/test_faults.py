@@ -25,6 +25,7 @@ from testkit.services import (
     undisturbed,
 )
 from testkit.stack import PATIENCE_SECONDS, Process, running_stack, until
+from testkit.sweeps import swept
 from tieline_agent.api.settings import AgentSettings
 from tieline_shared.grid.region_files import write_region
 
@@ -32,6 +33,8 @@ MIDWAY = 9
 """A step after the first iterations of both methods."""
 
 both_methods = pytest.mark.parametrize("method", ["aladin", "condensed"])
+either_method = pytest.mark.parametrize("method", [swept("aladin"), "condensed"])
+"""For what happens below the methods. Each one's replay has its tests with `both_methods`."""
 
 
 @pytest.fixture(scope="module")
@@ -91,7 +94,7 @@ def test_a_killed_agent_is_rebuilt(stack, method):
     assert "afresh" not in notices
 
 
-@both_methods
+@either_method
 def test_an_agent_killed_again_while_it_is_rebuilt(stack, method):
     def kill_twice(call):
         at_step(stack.proxies[1], 3, lambda call: stack.agents[1].restart())
@@ -101,7 +104,7 @@ def test_an_agent_killed_again_while_it_is_rebuilt(stack, method):
     assert assert_undisturbed(stack, stack.submit(method=method), method).count("rebuilding") == 2
 
 
-@both_methods
+@either_method
 def test_a_hung_agent_is_retried(stack, method):
     def freeze(call):
         os.kill(stack.agents[0].pid, signal.SIGSTOP)
@@ -172,7 +175,7 @@ def test_a_run_resumes_wherever_its_agents_are_now(stack, change):
     assert not set(steps) & set(range(2, MIDWAY))
 
 
-@both_methods
+@either_method
 def test_running_and_queued_runs_survive_the_death_of_everything(stack, method):
     with Gate(stack.proxies[0], MIDWAY) as gate:
         run_ids = [stack.submit(method=method) for _ in range(3)]
@@ -210,7 +213,7 @@ def test_a_journal_that_does_not_fit_means_a_fresh_start(stack, damage):
     assert "afresh" in assert_undisturbed(stack, run_id, "condensed")
 
 
-@both_methods
+@either_method
 def test_an_agent_that_returns_with_other_data_fails_the_run(stack, method, tmp_path):
     edited = with_more_load(halves()[1], tmp_path)
     at_step(stack.proxies[1], MIDWAY, lambda call: stack.agents[1].restart(region_file=edited))
@@ -220,7 +223,7 @@ def test_an_agent_that_returns_with_other_data_fails_the_run(stack, method, tmp_
     assert "different data" in result.message
 
 
-@both_methods
+@either_method
 def test_a_run_keeps_its_version_across_a_change_and_a_kill(stack, method, tmp_path):
     agent = stack.agents[1]
     agent.restart(state_dir=tmp_path)
@@ -275,7 +278,9 @@ def test_sigterm_does_not_wait_for_a_long_step(tmp_path):
         closing(Process(serve_with_endless_steps, settings)) as agent,
         ThreadPoolExecutor() as pool,
     ):
-        client = httpx.Client(base_url=f"{agent.url}/v1/runs/a", trust_env=False, timeout=60)
+        client = httpx.Client(
+            base_url=f"{agent.url}/v1/runs/a", trust_env=False, timeout=60, verify=False
+        )
         until(lambda: client.post("open", json={}).is_success)
         waiting = pool.submit(client.post, "prepare", json={"step": 1})
         assert client.post("prepare?wait=0.5", json={"step": 1}).status_code == 202

@@ -28,7 +28,8 @@ def stack(tmp_path_factory):
 
 def ask(agent, method, path, headers=None, **more):
     url, headers = f"{agent.url}/v1/owner/{path}", HEADERS | (headers or {})
-    answer = until(lambda: httpx.request(method, url, headers=headers, trust_env=False, **more))
+    more |= {"trust_env": False, "verify": False}  # or each request would load all certificates
+    answer = until(lambda: httpx.request(method, url, headers=headers, **more))
     return answer.raise_for_status().json()
 
 

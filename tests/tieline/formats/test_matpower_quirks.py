@@ -60,13 +60,15 @@ def test_a_dc_line_that_gains_power_gets_a_note_in_the_result():
     assert any("loss can be negative: DC line 1" in note for note in result.notes)
 
 
-@pytest.mark.parametrize("options", [{"method": "central"}, {}, {"share": "boundary"}])
 @pytest.mark.parametrize("objective", ["cost", "losses"])
-def test_what_a_shunt_consumes_is_no_loss(tmp_path, objective, options):
-    shunt = "mpc.bus(4, GS) = 20;"
-    result, whole = (solved(tmp_path, shunt, objective=objective, **o) for o in (options, {}))
+def test_what_a_shunt_consumes_is_no_loss(tmp_path, objective):
+    whole, *others = (
+        solved(tmp_path, "mpc.bus(4, GS) = 20;", objective=objective, **options)
+        for options in ({}, {"method": "central"}, {"share": "boundary"})
+    )
     generated = sum(generator.p_mw for generator in whole.generators)
     load = sum(bus.load_p_mw for bus in changed(tmp_path, "").grid.buses)
     expected = generated - load - 20 * whole.buses[3].vm_pu ** 2
-    assert result.losses_mw == pytest.approx(expected, abs=1e-3)
-    assert (result.objective == result.losses_mw) == (objective == "losses")
+    for result in (whole, *others):
+        assert result.losses_mw == pytest.approx(expected, abs=1e-3)
+        assert (result.objective == result.losses_mw) == (objective == "losses")

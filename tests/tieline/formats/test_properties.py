@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from testkit.cases import CASES, PLAIN, reference, saved
+from testkit.sweeps import swept
 from tieline.bundled import CASES as BUNDLED
 from tieline.formats import load_case
 from tieline.formats.matpower.columns import Matrices
@@ -21,7 +22,6 @@ from tieline.study.sources import load_study
 from tieline_shared.errors import InputError
 from tieline_shared.grid.region_files import read_region, region_text, write_region
 
-MUTANTS = 150
 PIECES = [
     *(b"[", b"]", b"(", b")", b"{", b"}", b"'", b'"', b";", b",", b":", b"=", b"%", b"\n", b" "),
     *(b"...", b"-", b"0", b".", b"e308", b"e-320", b"1e999", b"NaN", b"Inf", b"null", b"true"),
@@ -101,14 +101,15 @@ SAMPLES = {
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", SAMPLES)
-def test_a_mutated_file_is_read_or_refused(tmp_path, name):
+@pytest.mark.parametrize("mutants", [40, swept(150)])
+def test_a_mutated_file_is_read_or_refused(tmp_path, name, mutants):
     data, read = SAMPLES[name]
     assert read(saved(tmp_path, data, name))
     rng = random.Random(name)
     refused = 0
-    for _ in range(MUTANTS):
+    for _ in range(mutants):
         try:
             read(saved(tmp_path, mutated(data, rng), name))
         except InputError:
             refused += 1
-    assert refused > MUTANTS / 10
+    assert refused > mutants / 10

@@ -6,6 +6,7 @@ import pytest
 
 from testkit.cases import CASES, PLAIN, changed, refusal, saved
 from testkit.pglib import PGLIB
+from testkit.sweeps import swept
 from tieline.bundled import bundled_path
 from tieline.formats import load_case
 from tieline.partition import partition_grid
@@ -124,7 +125,13 @@ def test_very_many_areas_are_not_the_default(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "counts"), [("case30", range(1, 31)), ("case300", (2, 3, 8, 33, 75, 150, 300))]
+    ("name", "counts"),
+    [
+        ("case30", (1, 2, 7, 16, 29, 30)),
+        ("case300", (3, 33)),
+        swept("case30", range(1, 31)),
+        swept("case300", (2, 8, 75, 150, 300)),
+    ],
 )
 def test_any_count_gives_connected_regions(name, counts, capfd):
     grid = load_case(name).grid

@@ -32,11 +32,18 @@ def quiet_pandapower() -> Iterator[None]:
 
 def empty_network() -> Any:
     """A new network. Copying one is several times faster than making it."""
-    return copy.deepcopy(_template())
+    return copied(_template())
+
+
+def copied(net: Any) -> Any:
+    """Table by table: pandapower's own copy also follows objects in cells, and is much slower."""
+    twin = copy.copy(net)
+    dict.update(twin, {name: copy.deepcopy(part) for name, part in net.items()})
+    return twin
 
 
 @functools.cache
 def _template() -> Any:
     from pandapower import create_empty_network
 
-    return create_empty_network()
+    return copied(create_empty_network())  # the first copy of a table is the slow one

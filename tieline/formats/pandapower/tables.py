@@ -107,7 +107,9 @@ class Tables:
                 default = next(iter(self._rows["bus"]), 0)
             cells = [None] * len(rows)
             if column in frame:
-                cells = frame[column].astype(object).where(frame[column].notna(), None).tolist()
+                series = frame[column]
+                pairs = zip(series.tolist(), series.array.isna().tolist(), strict=True)
+                cells = [None if missing else cell for cell, missing in pairs]
             for row, cell in zip(rows, cells, strict=True):
                 empty = cell is None or (isinstance(cell, str) and not cell)
                 # What is controllable needs no set point.

@@ -1,7 +1,5 @@
 """A pandapower network over several periods, with a table of profiles."""
 
-import copy
-
 import pandapower as pp
 import pytest
 
@@ -9,6 +7,7 @@ from testkit.cases import refusal, saved
 from testkit.networks import branch_losses
 from tieline import solve
 from tieline.formats import load_case
+from tieline.formats.pandapower.library import copied
 from tieline.study.extract import region_from_case
 from tieline.study.profiles import case_with_profile
 from tieline.study.sources import load_study
@@ -38,7 +37,7 @@ def original():
 
 @pytest.fixture
 def net(original):
-    return copy.deepcopy(original)
+    return copied(original)
 
 
 @pytest.fixture

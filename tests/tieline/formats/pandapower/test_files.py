@@ -4,6 +4,7 @@ import json
 import pickle
 import shutil
 import sys
+from functools import cache
 
 import pandapower as pp
 import pytest
@@ -41,10 +42,14 @@ def edited(folder, source=RING, **entries):
     return saved(folder, json.dumps(content), "network.json")
 
 
+@cache
+def result_of(name):
+    return solve(FILES / f"{name}.json", in_process=True)
+
+
 @pytest.mark.parametrize("name", RUNOPP)
 def test_the_cost_is_runopps(name):
-    result = solve(FILES / f"{name}.json", in_process=True)
-    assert result.objective == pytest.approx(RUNOPP[name], rel=1e-5)
+    assert result_of(name).objective == pytest.approx(RUNOPP[name], rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -62,7 +67,7 @@ def test_the_cost_is_runopps(name):
     ],
 )
 def test_the_result_says_how_it_stands_to_runopp(name, words):
-    result = solve(FILES / f"{name}.json", in_process=True)
+    result = result_of(name)
     assert result.status == "optimal"
     assert words in " ".join(result.notes)
 

@@ -1,6 +1,5 @@
 """One pandapower network: its rows and ids, the notes on it, and its faults."""
 
-import copy
 import math
 
 import pandapower as pp
@@ -11,6 +10,7 @@ from testkit.cases import refusal, saved
 from testkit.networks import branch_losses, runopp
 from tieline import solve
 from tieline.formats import load_case
+from tieline.formats.pandapower.library import copied
 from tieline.study.sources import load_study
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -51,7 +51,7 @@ def original():
 
 @pytest.fixture
 def net(original):
-    return copy.deepcopy(original)
+    return copied(original)
 
 
 def notes(net):
@@ -196,7 +196,7 @@ def test_transformers_that_share_a_characteristic_keep_their_own_steps(net):
 def test_a_dc_line_runs_backward_as_runopp_runs_it_forward(net, tmp_path):
     """Forward, and on a base of 1 MVA, runopp has the losses right."""
     limits = {f"{m}_q_{end}_mvar": 0 for m in ("min", "max") for end in ("from", "to")}
-    mirrored = copy.deepcopy(net)
+    mirrored = copied(net)
     mirrored.sn_mva = 1
     pp.create_dcline(mirrored, 7, 12, 1, 2, 0.1, 1, 1, max_p_mw=1.5, **limits)
     pp.create_dcline(net, 13, 7, -1, 2, 0.1, 1, 1, max_p_mw=1.5, **limits)

@@ -1,6 +1,5 @@
 """A SimBench grid with its own profiles, against SimBench's values and pandapower's power flow."""
 
-import copy
 import sys
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -13,6 +12,7 @@ from testkit.cases import refusal
 from testkit.networks import branch_losses
 from testkit.simbench_grids import simbench_net
 from tieline import solve
+from tieline.formats.pandapower.library import copied
 from tieline.study.sources import load_study
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -28,7 +28,7 @@ def original():
 
 @pytest.fixture
 def net(original):
-    return copy.deepcopy(original)
+    return copied(original)
 
 
 def profile(net, days=DAY):

@@ -1,0 +1,5 @@
+"""For a fork server to import, so that each service that it forks starts at once."""
+
+from tieline.launcher.preload import preload
+
+preload()
