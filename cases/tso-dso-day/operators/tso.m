@@ -1,6 +1,7 @@
 function mpc = tso
 % An invented 110 kV grid. The feeders at buses 103, 106 and 109 are not part of it.
 % The hydro plant and the combined cycle follow the load only slowly.
+% After an outage only the three large plants respond, and the lines may carry more for a while.
 
 mpc.version = '2';
 mpc.baseMVA = 100;
@@ -28,6 +29,7 @@ mpc.gen = [
 
 define_constants;
 mpc.gen(:, RAMP_30) = [12; 9; 0; 0];
+mpc.gen(:, APF) = [0.4; 0.35; 0.25; 0];
 
 %	FROM	TO	R	X	B	RATE_A	RATE_B	RATE_C	TAP	SHIFT	STATUS	ANGMIN	ANGMAX
 mpc.branch = [
@@ -43,6 +45,9 @@ mpc.branch = [
 	107	108	0.013	0.046	0.005	100	0	0	0	0	1	-30	30;
 	108	109	0.016	0.057	0.007	100	0	0	0	0	1	-30	30;
 ];
+
+mpc.branch(:, RATE_B) = round(1.2 * mpc.branch(:, RATE_A));
+mpc.branch(:, RATE_C) = round(1.4 * mpc.branch(:, RATE_A));
 
 %	MODEL	STARTUP	SHUTDOWN	NCOST	COST
 mpc.gencost = [
