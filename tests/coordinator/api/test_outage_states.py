@@ -7,9 +7,10 @@ from types import SimpleNamespace
 import pytest
 
 from testkit.days import STUDIES
+from testkit.joining import all_joined
 from testkit.pages import MARKUP
 from testkit.proxy import Call
-from testkit.services import assert_problem, stack_in_threads
+from testkit.services import assert_problem, coordinator_in_thread, stack_in_threads
 from tieline import Client, InputError
 from tieline.study.sources import load_study
 
@@ -90,3 +91,19 @@ def test_a_silent_agent_is_named_and_a_kept_state_needs_none(stack):
         assert stack.python.outage(stack.run, "unit 3") == stack.result.outage_states[0]
     finally:
         stack.proxies[1].rule = Call.forward
+
+
+def test_private_members_that_dial_in_give_their_ties_while_they_keep_the_run(tmp_path):
+    regions = load_study(STUDIES / "coast.m", contingencies=STUDIES / "units.csv").regions
+    with coordinator_in_thread(tmp_path, []) as service, Client(service.url) as python:
+        with all_joined(tmp_path, service, regions, share="boundary", keep_results=1):
+            [flows, *_] = python.wait(run := python.submit()).outage_ties
+            state = python.outage(run, flows.outage, period=1)
+            assert [tie.p_from_mw for tie in state.ties] == pytest.approx(flows.p_from_mw, abs=1e-6)
+            assert (state.buses, state.generators, state.branches) == ([], [], [])
+            python.wait(python.submit(contingencies="none"))
+            with pytest.raises(InputError, match=f"Region area-.* has no result of run {run.id}"):
+                python.outage(run, flows.outage)
+        python.revoke("area-2")
+        with pytest.raises(InputError, match="no agent for area-2"):
+            python.outage(run, flows.outage)
