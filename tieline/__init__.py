@@ -1,6 +1,7 @@
 """Distributed AC optimal power flow.
 
 `solve` and `assess` run a case on this machine; `Client` drives a coordinator that runs elsewhere.
+`OwnerClient` talks to one's own agent.
 """
 
 from importlib import import_module
@@ -10,6 +11,7 @@ from tieline_shared import __version__
 
 if TYPE_CHECKING:
     from tieline.client import Client
+    from tieline.client.owner import OwnerClient
     from tieline.solving import assess, solve
     from tieline_shared.errors import InputError, ProtocolError, TielineError, UnreachableError
     from tieline_shared.results import Iteration, Result
@@ -20,6 +22,7 @@ __all__ = [
     "InputError",
     "Iteration",
     "Notice",
+    "OwnerClient",
     "ProtocolError",
     "Result",
     "Run",
@@ -36,6 +39,7 @@ _HOMES = {
     "InputError": "tieline_shared.errors",
     "Iteration": "tieline_shared.results",
     "Notice": "tieline_shared.results.runs",
+    "OwnerClient": "tieline.client.owner",
     "ProtocolError": "tieline_shared.errors",
     "Result": "tieline_shared.results",
     "Run": "tieline_shared.results.runs",

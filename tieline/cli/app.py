@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from tieline.cli import files, members, remote, reproduce, services, solve
+from tieline.cli import files, members, owner, remote, reproduce, services, solve
 from tieline.cli.groups import with_groups
 from tieline_shared import __version__
 
@@ -41,6 +41,7 @@ _SECTIONS = {
 for _section, _commands in _SECTIONS.items():
     for _command in _commands:
         app.command(_command.__name__.rstrip("_"), rich_help_panel=_section)(with_groups(_command))
+app.add_typer(owner.app, name="owner", rich_help_panel="With your own agent")
 
 
 def _print_version(asked: bool) -> None:

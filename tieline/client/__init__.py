@@ -6,14 +6,12 @@ import re
 import secrets
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from pathlib import Path
-from typing import Any, Self, TypeVar, get_args
+from typing import get_args
 from urllib.parse import quote
 
-import httpx
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
-from tieline.client.connection import Connection
+from tieline.client.base import BaseClient, id_of
 from tieline_shared.errors import InputError, ProtocolError
 from tieline_shared.errors.refusals import validation_faults
 from tieline_shared.options import Method, Objective, Task, run_options
@@ -22,14 +20,11 @@ from tieline_shared.options.periods import FinalEnergy, StorageOverlap
 from tieline_shared.results import Iteration, OutageState, Result
 from tieline_shared.results.members import Invitation, InvitationRequest
 from tieline_shared.results.runs import EVENTS, Notice, Regions, Run, RunPage
-from tieline_shared.serving.credentials import read_token
 
 _PAGE = 200
 
-Model = TypeVar("Model", bound=BaseModel)
 
-
-class Client:
+class Client(BaseClient):
     """Submits runs to a coordinator, follows them and fetches their results.
 
     Wherever a run is asked for, its id will do. Errors are `TielineError`s: `InputError` for a
@@ -45,46 +40,7 @@ class Client:
         transport: Replaces httpx's network layer.
     """
 
-    def __init__(
-        self,
-        url: str = "http://127.0.0.1:8000",
-        *,
-        token: str | None = None,
-        token_file: str | Path | None = None,
-        ca_file: str | Path | None = None,
-        cert_file: str | Path | None = None,
-        key_file: str | Path | None = None,
-        timeout: float | None = 30.0,
-        patience: float = 60.0,
-        transport: httpx.BaseTransport | None = None,
-    ) -> None:
-        if token and token_file:
-            raise InputError("Give token or token_file, not both.")
-        self._connection = Connection(
-            url,
-            token=token.strip().encode() if token else read_token(_path(token_file)),
-            ca_file=_path(ca_file),
-            cert_file=_path(cert_file),
-            key_file=_path(key_file),
-            timeout=timeout,
-            patience=patience,
-            transport=transport,
-        )
-
-    @property
-    def url(self) -> str:
-        """The coordinator's address."""
-        return self._connection.url
-
-    def close(self) -> None:
-        """Close the connections. Runs go on."""
-        self._connection.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    _service = "coordinator"
 
     def submit(
         self,
@@ -247,25 +203,9 @@ class Client:
                     raise TimeoutError(f"The run has not ended after {seconds:g} s.")
                 deadline = math.inf
 
-    def _ask(self, model: type[Model], method: str, path: str, **more: Any) -> Model:
-        response = self._connection.send(method, path, **more)
-        try:
-            return model.model_validate_json(response.content)
-        except ValidationError as error:
-            if any(fault["loc"] == ("format_version",) for fault in error.errors()):
-                raise ProtocolError("The result is in a newer format; upgrade Tieline.") from error
-            raise self._connection.stranger(response) from error
-
 
 def _route(run: Run | str) -> str:
-    run_id = run.id if isinstance(run, Run) else run
-    if not re.fullmatch(r"[\w-]+", run_id):
-        raise InputError(f"{run_id!r} is not the id of a run.")
-    return f"/v1/runs/{run_id}"
-
-
-def _path(path: str | Path | None) -> Path | None:
-    return None if path is None else Path(path)
+    return f"/v1/runs/{id_of(run)}"
 
 
 def _invitation(**fields: object) -> InvitationRequest:

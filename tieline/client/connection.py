@@ -1,4 +1,4 @@
-"""The client's line to a coordinator: credentials, retries, and errors in Tieline's terms."""
+"""The client's line to a service: credentials, retries, and errors in Tieline's terms."""
 
 import re
 import ssl
@@ -20,7 +20,7 @@ from tieline_shared.serving.proxies import proxy_for
 from tieline_shared.wire.problems import to_error
 
 _FIRST_CONTACT_SECONDS = 1.0
-"""A coordinator that has never answered is more likely a wrong address than a restart."""
+"""A service that has never answered is more likely a wrong address than a restart."""
 _GATEWAY_STATUSES = (502, 503, 504)
 _BACKOFF = tenacity.wait_random_exponential(multiplier=0.1, max=2)
 _RECONNECT_SECONDS = 0.2
@@ -33,6 +33,7 @@ class Connection:
         self,
         url: str,
         *,
+        service: str,
         token: bytes | None,
         ca_file: Path | None,
         cert_file: Path | None,
@@ -41,7 +42,8 @@ class Connection:
         patience: float,
         transport: httpx.BaseTransport | None,
     ) -> None:
-        address = _address(url)
+        self._service = service
+        address = _address(url, service)
         if token is not None and not re.fullmatch(rb"[!-~]+", token):
             raise InputError("The token must be one word of printable ASCII.")
         if address.scheme == "https":
@@ -72,7 +74,7 @@ class Connection:
         self._http.close()
 
     def send(self, method: str, path: str, stream: bool = False, **more: Any) -> httpx.Response:
-        """A successful response, or the error that the coordinator reported."""
+        """A successful response, or the error that the service reported."""
         patience = self._patience
         retrying = tenacity.Retrying(
             retry=tenacity.retry_if_exception_type(UnreachableError),
@@ -105,9 +107,9 @@ class Connection:
             time.sleep(_RECONNECT_SECONDS)
 
     def stranger(self, response: httpx.Response) -> ProtocolError:
-        """The error for an answer that no coordinator would give."""
+        """The error for an answer that the service would never give."""
         return ProtocolError(
-            f"{self.url} does not answer as a Tieline coordinator does: "
+            f"{self.url} does not answer as a Tieline {self._service} does: "
             f"{response.request.url.path} gave status {response.status_code} and an unknown body."
         )
 
@@ -123,11 +125,17 @@ class Connection:
 
     def _error(self, response: httpx.Response) -> TielineError:
         try:
-            return to_error(Problem.model_validate_json(response.content))
+            problem = Problem.model_validate_json(response.content)
         except ValidationError:
             if response.status_code in _GATEWAY_STATUSES:
                 return self._unreachable(f"a gateway answered {response.status_code}")
             return self.stranger(response)
+        if problem.status == httpx.codes.NOT_FOUND and problem.detail == problem.title:
+            problem.detail = (
+                f"{self.url} has no route {response.request.url.path}. "
+                f"Is it the {self._service}, and of this release?"
+            )
+        return to_error(problem)
 
     @contextmanager
     def _translated(self) -> Iterator[None]:
@@ -138,18 +146,18 @@ class Connection:
 
     def _unreachable(self, reason: str) -> UnreachableError:
         return UnreachableError(
-            f"Cannot reach the coordinator at {self.url}{self._route}: {reason}"
+            f"Cannot reach the {self._service} at {self.url}{self._route}: {reason}"
         )
 
 
-def _address(url: str) -> httpx.URL:
+def _address(url: str, service: str) -> httpx.URL:
     with suppress(httpx.InvalidURL, UnicodeError):
         address = httpx.URL(url)
         if address.userinfo or address.query:
             raise InputError("The URL must hold no user, password or query; give a token instead.")
         if address.scheme in ("http", "https") and address.host and (address.port or 0) < 2**16:
             return address
-    raise InputError(f"The coordinator's URL must be like http://127.0.0.1:8000, not {url!r}")
+    raise InputError(f"The {service}'s URL must be like http://127.0.0.1:8000, not {url!r}")
 
 
 def _proxy(url: str) -> httpx.Proxy | None:

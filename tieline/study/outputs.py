@@ -15,7 +15,7 @@ from tieline_coordinator.web.report import render_report
 from tieline_shared.errors import InputError, listed
 from tieline_shared.grid.region import GRID_TABLES, Region
 from tieline_shared.results import Result
-from tieline_shared.results.csv_tables import TABLES, states_csv, table_csv
+from tieline_shared.results.csv_tables import TABLES, states_csv, table_csv, write_table
 from tieline_shared.storage.text_files import write_text
 
 _SOLVED_MARK = "Solved by Tieline"
@@ -52,8 +52,7 @@ def write_outputs(result: Result, study: Study | None, out_dir: str | Path) -> l
             _remove_earlier(path, _MARKS[name])
             continue
         written.append(path)
-        # Without a byte-order mark, Excel reads UTF-8 as a code page.
-        write_text(path, text if text.isascii() else f"\ufeff{text}")
+        write_table(path, text)
     path = place("solved.m")
     if (
         study

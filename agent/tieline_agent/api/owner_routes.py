@@ -1,49 +1,47 @@
-"""The owner's routes: the region's data, changes to them, and detailed results."""
+"""The owner's routes: the region's data, and changes to them."""
 
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Header, Query, Request, Response
 from pydantic import BaseModel
 
 from tieline_agent.data.changes import Changes, apply_changes
-from tieline_agent.data.profiles import CSV, with_upload
 from tieline_agent.data.store import AgentStore
+from tieline_agent.data.uploads import CSV, with_outages, with_profile
 from tieline_shared.errors.refusals import ConflictError, NotFoundError, StaleVersionError
+from tieline_shared.grid.outages import OwnOutages
 from tieline_shared.grid.profile import Profile
 from tieline_shared.grid.region import Region
-from tieline_shared.results import RegionResult
-from tieline_shared.results.one_period import check_period, in_period
-from tieline_shared.results.owners import Changed, Results, Uploaded, Versions
+from tieline_shared.options import Share
+from tieline_shared.results.owners import Changed, OutagesUploaded, OwnerStatus, Uploaded, Versions
 from tieline_shared.results.runs import extent_of
 from tieline_shared.serving.bodies import BoundedRoute
 from tieline_shared.serving.guard import media_type_of
 from tieline_shared.serving.logs import log
-from tieline_shared.serving.queries import PeriodQuery
 from tieline_shared.serving.responses import json_response
 from tieline_shared.wire.encoding import JSON
 
 IfMatch = Annotated[str | None, Header()]
 DataVersion = Annotated[int | None, Query(ge=1, lt=2**63)]
 
-# FastAPI takes one kind of body for a route, so these two are described by hand.
-_PROFILE_BODY = {
-    "requestBody": {
-        "required": True,
-        "content": {
-            CSV: {
-                "schema": {"type": "string"},
-                "example": "time,load\n2030-01-14 06:00,0.7\n2030-01-14 07:00,0.9\n",
-            },
-            JSON: {"schema": {"$ref": "#/components/schemas/Profile"}},
-        },
+
+def _table_or_json(model: type[BaseModel], example: str) -> dict[str, Any]:
+    """FastAPI takes one kind of body for a route, so these two are described by hand."""
+    content = {
+        CSV: {"schema": {"type": "string"}, "example": example},
+        JSON: {"schema": {"$ref": f"#/components/schemas/{model.__name__}"}},
     }
-}
+    return {"requestBody": {"required": True, "content": content}}
 
 
-def owner_routes(store: AgentStore, *, persistent: bool) -> APIRouter:
+_PROFILE_BODY = _table_or_json(Profile, "time,load\n2030-01-14 06:00,0.7\n2030-01-14 07:00,0.9\n")
+_OUTAGES_BODY = _table_or_json(OwnOutages, "label,kind,row\nnorth line,branch,1\n")
+
+
+def owner_routes(store: AgentStore, share: Share, *, persistent: bool) -> APIRouter:
     """Without a `persistent` store, changes are refused: a restart would undo them unseen."""
     router = APIRouter(prefix="/v1/owner", tags=["owner"], route_class=BoundedRoute)
     lock = threading.Lock()
@@ -66,6 +64,20 @@ def owner_routes(store: AgentStore, *, persistent: bool) -> APIRouter:
             store.add_version(region)
             log.info("data changed", data_version=store.current.number)
         return Changed(data_version=store.current.number, changed=changed)
+
+    @router.get("/status")
+    def read_status() -> OwnerStatus:
+        """The region's name, and what the current version of its data holds."""
+        current = store.current
+        region, profile = current.region, current.region.profile
+        return OwnerStatus(
+            **dict(extent_of(profile.periods if profile else ())),
+            name=region.name,
+            share=share,
+            data_version=current.number,
+            changeable=persistent,
+            outages=len(region.outages),
+        )
 
     @router.get("/region", response_model=Region)
     def read_region(data_version: DataVersion = None) -> Response:
@@ -99,9 +111,8 @@ def owner_routes(store: AgentStore, *, persistent: bool) -> APIRouter:
 
         With `If-Match`, the change applies only to that version.
         """
-        media_type = media_type_of(request.headers.get("content-type", "").encode("latin-1"))
         with changing(if_match) as before:
-            region, notes = with_upload(before, body, media_type)
+            region, notes = with_profile(before, body, _media_type(request))
             outcome = keep(region)
         assert region.profile is not None
         extent = dict(extent_of(region.profile.periods))
@@ -114,31 +125,47 @@ def owner_routes(store: AgentStore, *, persistent: bool) -> APIRouter:
             outcome = keep(before.model_copy(update={"profile": None}))
         return _tagged(outcome, outcome.data_version)
 
+    @router.get("/outages", response_model=OwnOutages)
+    def read_outages(data_version: DataVersion = None) -> Response:
+        """The region's own outages, by default in the current version, which is the ETag."""
+        version = store.version(data_version)
+        return _tagged(OwnOutages(outages=version.region.outages), version.number)
+
+    @router.put("/outages", response_model=OutagesUploaded, openapi_extra=_OUTAGES_BODY)
+    def upload_outages(
+        request: Request, body: Annotated[bytes, Depends(_body)], if_match: IfMatch = None
+    ) -> Response:
+        """Replace the region's outages, from a table or JSON. Runs in progress keep theirs.
+
+        With `If-Match`, the change applies only to that version.
+        """
+        with changing(if_match) as before:
+            region, notes = with_outages(before, body, _media_type(request))
+            outcome = keep(region)
+        uploaded = OutagesUploaded(**dict(outcome), outages=len(region.outages), notes=notes)
+        return _tagged(uploaded, outcome.data_version)
+
+    @router.delete("/outages", response_model=Changed)
+    def delete_outages(if_match: IfMatch = None) -> Response:
+        """Empty the region's list of outages. With `If-Match`, only from that version."""
+        with changing(if_match) as before:
+            outcome = keep(before.model_copy(update={"outages": ()}))
+        return _tagged(outcome, outcome.data_version)
+
     @router.get("/versions")
     def list_versions() -> Versions:
         """When the data changed, and by which way."""
         return Versions(versions=store.versions())
-
-    @router.get("/results")
-    def list_results() -> Results:
-        """The runs whose detailed results are here."""
-        return Results(results=store.results())
-
-    @router.get("/results/{run_id}", response_model=RegionResult)
-    def read_result(run_id: str, period: PeriodQuery = None) -> Response:
-        """The region's voltages, dispatch, flows and prices, in either sharing mode."""
-        if (result := store.result(run_id)) is None:
-            raise NotFoundError(f"The agent has no result of run {run_id}.")
-        if period is not None:
-            check_period(run_id, period, len(result.periods))
-            result = in_period(result, period)
-        return json_response(result)
 
     return router
 
 
 async def _body(request: Request) -> bytes:
     return await request.body()
+
+
+def _media_type(request: Request) -> str:
+    return media_type_of(request.headers.get("content-type", "").encode("latin-1"))
 
 
 def _tagged(model: BaseModel, version: int) -> Response:

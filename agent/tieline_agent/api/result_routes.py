@@ -2,16 +2,60 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Path, Query, Response
 
 from tieline_agent.data.store import AgentStore
+from tieline_agent.data.views import ResultViews
 from tieline_agent.limits import KEEP_RUN_IDS
-from tieline_shared.results.owners import Sent, SentInRun
+from tieline_shared.results import RegionResult
+from tieline_shared.results.csv_tables import OWNER_TABLES, check_table
+from tieline_shared.results.owners import RegionOverview, Results, Sent, SentInRun
+from tieline_shared.serving.queries import PeriodQuery
+from tieline_shared.serving.responses import json_response
+from tieline_shared.serving.tables import CSV_ANSWER, csv_response
+
+OutageQuery = Annotated[
+    str | None,
+    Query(
+        min_length=1,
+        description="The state after the outage with this `label` or `shared_as`, as listed in "
+        "the result's `contingencies`.",
+    ),
+]
 
 
 def result_routes(store: AgentStore) -> APIRouter:
     """They change nothing."""
     router = APIRouter(prefix="/v1/owner", tags=["owner"])
+    views = ResultViews(store)
+
+    @router.get("/results")
+    def list_results() -> Results:
+        """The runs whose detailed results are here."""
+        return Results(results=store.results())
+
+    @router.get("/results/{run_id}", response_model=RegionResult)
+    def read_result(
+        run_id: str, period: PeriodQuery = None, outage: OutageQuery = None
+    ) -> Response:
+        """The region's voltages, dispatch, flows and prices, in either sharing mode."""
+        return json_response(views.result(run_id, period, outage))
+
+    @router.get("/results/{run_id}/overview", response_model=RegionOverview)
+    def read_overview(run_id: str) -> Response:
+        """The result as series over its periods, whose number does not grow with the region."""
+        return json_response(views.overview(run_id))
+
+    @router.get("/results/{run_id}/{table}.csv", response_class=Response, responses=CSV_ANSWER)
+    def read_table(
+        run_id: str,
+        table: Annotated[str, Path(json_schema_extra={"enum": list(OWNER_TABLES)})],
+        period: PeriodQuery = None,
+        outage: OutageQuery = None,
+    ) -> Response:
+        """One table of the result as CSV."""
+        check_table(table, OWNER_TABLES)
+        return csv_response(views.result(run_id, period, outage), table)
 
     @router.get("/sent")
     def list_sent(limit: Annotated[int, Query(ge=1, le=KEEP_RUN_IDS)] = 50) -> Sent:

@@ -16,8 +16,8 @@ from tieline_agent.api.result_routes import result_routes
 from tieline_agent.api.settings import AgentSettings
 from tieline_agent.api.step_routes import StepRoutes, coordinator_routes, described_steps
 from tieline_agent.api.worker import Worker
-from tieline_agent.data.profiles import CSV
 from tieline_agent.data.store import AgentStore
+from tieline_agent.data.uploads import CSV
 from tieline_agent.limits import FLUSH_SECONDS
 from tieline_shared.errors import InputError
 from tieline_shared.grid.region_files import read_region
@@ -25,6 +25,7 @@ from tieline_shared.serving.credentials import read_token
 from tieline_shared.serving.guard import Access
 from tieline_shared.serving.listening import listen
 from tieline_shared.serving.logs import configure_logs, log
+from tieline_shared.serving.pages import page_routes
 from tieline_shared.serving.proxies import is_loopback
 from tieline_shared.serving.service import GRACE_SECONDS, Service
 from tieline_shared.wire.encoding import JSON, PACKED
@@ -65,8 +66,9 @@ class AgentService(Service):
             self.include(coordinator_routes(self.agent))
             for kind in OPERATIONS:
                 self.requests.expect(kind.__name__)
-        self.include(owner_routes(store, persistent=settings.state_dir is not None))
+        self.include(owner_routes(store, settings.share, persistent=settings.state_dir is not None))
         self.include(result_routes(store))
+        self.include(page_routes("tieline_agent.web"))
         for name, meaning, value in (
             ("open_runs", "Runs whose state is in memory.", lambda: self.agent.live_runs),
             ("data_version", "The current version of the data.", lambda: store.current.number),
@@ -139,6 +141,7 @@ def _rules(settings: AgentSettings, owner_token: bytes | None) -> list[Access]:
         closed = "The owner's routes are off until the agent has TIELINE_OWNER_TOKEN_FILE."
     return [
         Access("/v1/owner/profile", "owner", owner, closed, media_types=(CSV, JSON)),
+        Access("/v1/owner/outages", "owner", owner, closed, media_types=(CSV, JSON)),
         Access("/v1/owner", "owner", owner, closed),
         Access("/v1", "coordinator", coordinator),
         Access("/metrics", "coordinator", coordinator + owner if settings.has_token else []),

@@ -25,11 +25,14 @@ from tieline_shared.wire.encoding import JSON, PACKED, decode, encode
 from tieline_shared.wire.lifecycle import Finish, Open, RegionInfo
 from tieline_shared.wire.messages import Request
 from tieline_shared.wire.operations import OPERATIONS
+from tieline_shared.wire.outages import ListOutages, Recall
 from tieline_shared.wire.problems import to_problem
 
 _RUN_ID = "[A-Za-z0-9_-]{1,64}"
 _STEP_PATH = re.compile(f"/v1/runs/({_RUN_ID})/([^/]+)")
 _OPERATIONS = {kind.operation: kind for kind in OPERATIONS}
+_INTERIOR_IF_SHARED = (ListOutages, Finish, Recall)
+"""An agent that shares only its boundary answers these too, but leaves the interior out."""
 
 RunId = Annotated[str, Path(pattern=f"^{_RUN_ID}$", examples=["3f9c2a71d04b5e68"])]
 
@@ -53,7 +56,7 @@ def record_answer(
 ) -> None:
     """Enter the answer to a step in the owner's record. Every transport does, before it sends."""
     if status == 200:
-        interior = step.sparse or (step is Finish and agent.share == "sparse")
+        interior = step.sparse or (step in _INTERIOR_IF_SHARED and agent.share == "sparse")
         agent.store.sent.record(run_id, step.operation, size, interior=interior)
     else:
         agent.store.sent.record(run_id, ERROR, size)

@@ -32,7 +32,7 @@ _KEYS: dict[str, dict[str, type]] = {
 }
 """The fields by which a change may name an item."""
 _CHANGEABLE = (
-    *("load_", "cost_", "min_", "max_", "rate_", "capability", "q_per_p"),
+    *("load_", "cost_", "min_", "max_", "rate_", "capability", "q_per_p", "participation"),
     *("in_service", "energy_", "initial_", "set_", "from_end", "to_end"),
 )
 """How the names of loads, costs, limits, status, set points and the initial state begin."""

@@ -14,7 +14,7 @@ from tieline_agent.limits import KEEP_RESULTS, KEEP_RUN_IDS, KEEP_VERSIONS
 from tieline_shared.errors import InputError, TielineError
 from tieline_shared.errors.refusals import NotFoundError
 from tieline_shared.grid.region import Region
-from tieline_shared.results import RegionResult
+from tieline_shared.results import ContingencyResult, RegionResult
 from tieline_shared.results.outage_states import States, after_outage, find_outage
 from tieline_shared.results.owners import ResultEntry, Source, VersionEntry
 from tieline_shared.storage.database import Database
@@ -205,6 +205,10 @@ class AgentStore:
         if (result := self.result(run_id)) is None:
             raise NotFoundError(f"The agent has no result of run {run_id}.")
         outage = find_outage(result, label, as_owner=as_owner)
+        return after_outage(result, outage, self.outage_states(run_id, outage, period), period)
+
+    def outage_states(self, run_id: str, outage: ContingencyResult, period: int | None) -> States:
+        """Those that were kept of one outage, in one period or in all."""
         fields = self._db.value("SELECT state_fields FROM results WHERE run_id = ?", run_id)
         rows = self._db.rows(
             "SELECT label, period, numbers FROM outage_states "
@@ -212,7 +216,7 @@ class AgentStore:
             *(run_id, outage.shared_as or outage.label, period),
         )
         values = {(known, number): np.frombuffer(numbers, "<f8") for known, number, numbers in rows}
-        return after_outage(result, outage, States(json.loads(fields or "{}"), values), period)
+        return States(json.loads(fields or "{}"), values)
 
     def result(self, run_id: str) -> RegionResult | None:
         """A run's detailed result, if it is still kept."""

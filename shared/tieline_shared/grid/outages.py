@@ -1,8 +1,8 @@
-"""An entry of a region's list of outages."""
+"""A region's list of outages."""
 
 from pydantic import Field
 
-from tieline_shared.options.outages import Label
+from tieline_shared.options.outages import MAX_OUTAGES, Label
 from tieline_shared.schema import Input
 
 
@@ -16,3 +16,9 @@ class Outage(Input):
     generators: tuple[str, ...] = ()
     joint: Label | None = None
     """The regions' outages that have this key are one. The coordinator learns it."""
+
+
+class OwnOutages(Input):
+    """A region's own outages."""
+
+    outages: tuple[Outage, ...] = Field(max_length=MAX_OUTAGES)

@@ -3,10 +3,13 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 from pydantic import BaseModel
 
 from tieline_shared import results
+from tieline_shared.errors.refusals import NotFoundError
+from tieline_shared.storage.text_files import write_text
 
 _ROWS: dict[str, type[BaseModel]] = {
     "buses": results.BusResult,
@@ -23,6 +26,9 @@ _ROWS: dict[str, type[BaseModel]] = {
     "history": results.Iteration,
 }
 TABLES = tuple(_ROWS)
+OWNER_TABLES = (*(t for t in TABLES if t in results.Tables.model_fields), "tie_ends", "summary")
+"""Of a region's own result. `summary` has a row for each period."""
+_ROWS |= {"tie_ends": results.TieEnd, "summary": results.RegionSummary}
 STATE_TABLES = tuple(name for name in TABLES if name not in ("periods", "contingencies", "history"))
 """Those of the grid after an outage."""
 
@@ -31,9 +37,20 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "�
 
 
 def table_csv(result: results.Tables, table: str) -> str:
-    """One of `TABLES` under a header of field names, with what identifies a row first."""
+    """A table under a header of field names, with what identifies a row first."""
     columns, rows = _table(result, table)
     return _csv([columns, *rows])
+
+
+def check_table(table: str, offered: Sequence[str]) -> None:
+    """Raise `NotFoundError` unless it is one of those."""
+    if table not in offered:
+        raise NotFoundError(f"There is no table `{table}`. Choose from {', '.join(offered)}.")
+
+
+def write_table(path: Path, text: str) -> None:
+    """Without a byte-order mark, Excel would read UTF-8 as a code page."""
+    write_text(path, text if text.isascii() else f"\ufeff{text}")
 
 
 def states_csv(states: Sequence[results.OutageState], table: str) -> str:
@@ -45,6 +62,8 @@ def states_csv(states: Sequence[results.OutageState], table: str) -> str:
 
 def _table(result: results.Tables, table: str) -> tuple[list[str], list[list[object]]]:
     fields, rows = _ROWS[table].model_fields, getattr(result, table, ())
+    if isinstance(result, results.RegionResult) and table == "summary":
+        rows = result.by_period or [result.summary]
     columns = list(dict.fromkeys([*(name for name in _LEADING if name in fields), *fields]))
     if table not in ("buses", "storage") and "id" in columns:  # programs may count their columns
         columns.append(columns.pop(0))

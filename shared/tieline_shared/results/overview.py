@@ -13,7 +13,9 @@ from tieline_shared.results import (
     Iteration,
     Outcome,
     PeriodResult,
+    RegionSummary,
     Result,
+    StorageResult,
     TieResult,
     Violation,
 )
@@ -130,22 +132,30 @@ def _sent_mw(region: str, ties: Iterable[TieResult]) -> float:
 def _regions(result: Result) -> list[RegionSeries]:
     generators = grouped(result.generators, lambda row: row.region)
     storage = grouped(result.storage, lambda row: row.region)
-    series = []
-    for name, rows in grouped(result.regions, lambda row: row.name).items():
-        stores = by_period(storage[name]).values()
-        series.append(
-            RegionSeries(
-                name=name,
-                share=rows[0].share,
-                data_version=rows[0].data_version,
-                cost=[row.cost for row in rows],
-                net_export_mw=[row.net_export_mw for row in rows],
-                dispatch=_dispatch(generators[name], hours_of(result)),
-                storage_p_mw=[sum(unit.p_mw for unit in units) for units in stores],
-                energy_mwh=[sum(unit.energy_mwh for unit in units) for units in stores],
-            )
-        )
-    return series
+    return [
+        region_series(rows, generators[name], storage[name], hours_of(result))
+        for name, rows in grouped(result.regions, lambda row: row.name).items()
+    ]
+
+
+def region_series(
+    totals: Sequence[RegionSummary],
+    generators: Iterable[GeneratorResult],
+    storage: Iterable[StorageResult],
+    hours: Sequence[float],
+) -> RegionSeries:
+    """From one region's rows in all periods."""
+    stores = by_period(storage).values()
+    return RegionSeries(
+        name=totals[0].name,
+        share=totals[0].share,
+        data_version=totals[0].data_version,
+        cost=[row.cost for row in totals],
+        net_export_mw=[row.net_export_mw for row in totals],
+        dispatch=_dispatch(generators, hours),
+        storage_p_mw=[sum(unit.p_mw for unit in units) for units in stores],
+        energy_mwh=[sum(unit.energy_mwh for unit in units) for units in stores],
+    )
 
 
 def _dispatch(rows: Iterable[GeneratorResult], hours: Sequence[float]) -> list[Dispatch]:

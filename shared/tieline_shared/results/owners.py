@@ -5,11 +5,32 @@ from typing import Literal
 
 from pydantic import Field
 
-from tieline_shared.results import Status
+from tieline_shared.options import Objective, Share
+from tieline_shared.results import (
+    ContingencyResult,
+    PeriodResult,
+    RegionResult,
+    RegionSummary,
+    Status,
+    Violation,
+)
+from tieline_shared.results.overview import RegionSeries
 from tieline_shared.results.runs import Extent
 from tieline_shared.schema import Output
 
 Source = Literal["file", "owner"]
+
+
+class OwnerStatus(Extent):
+    """The region, and what the current version of its data holds."""
+
+    name: str = Field(examples=["town"])
+    share: Share
+    data_version: int
+    changeable: bool
+    """False without a state directory, where a restart would undo a change."""
+    outages: int
+    """How many its own list has."""
 
 
 class Changed(Output):
@@ -24,6 +45,15 @@ class Changed(Output):
 class Uploaded(Changed, Extent):
     """The outcome of an upload, and the periods that the region now has."""
 
+    notes: tuple[str, ...]
+    """What the owner should know about how the table was read."""
+
+
+class OutagesUploaded(Changed):
+    """The outcome of an upload of outages."""
+
+    outages: int = Field(examples=[12])
+    """How many the region's list now has."""
     notes: tuple[str, ...]
     """What the owner should know about how the table was read."""
 
@@ -56,6 +86,37 @@ class Results(Output):
     """The results that the agent keeps, newest first."""
 
     results: list[ResultEntry]
+
+
+class RegionOverview(RegionSeries):
+    """A region's result at a glance. Each list of numbers has one for each period."""
+
+    status: Status
+    objective_kind: Objective
+    summary: RegionSummary
+    periods: list[PeriodResult]
+    """Empty for a snapshot, which counts as one period."""
+    min_vm_pu: list[float | None]
+    """Of the buses in service."""
+    max_vm_pu: list[float | None]
+    min_lam_p: list[float | None]
+    max_lam_p: list[float | None]
+    branch_loading_percent: list[float | None]
+    """Of the most loaded branch or DC line. Null without any, and 0 if none has a limit."""
+    tie_loading_percent: list[float | None]
+    violations: list[Violation]
+    """The worst 100."""
+    violated_periods: list[int]
+    contingencies: list[ContingencyResult]
+    notes: list[str]
+
+
+def objective_of(result: RegionResult) -> Objective:
+    """A region's result does not name it, but when losses are minimised they are its cost."""
+    hours = [period.hours for period in result.periods] or [1.0]
+    totals = zip(result.by_period or [result.summary], hours, strict=True)
+    same = all(own.losses_mw and own.cost == own.losses_mw * length for own, length in totals)
+    return "losses" if same else "cost"
 
 
 class SentKind(Output):

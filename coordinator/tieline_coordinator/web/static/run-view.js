@@ -4,6 +4,7 @@ import { explain, readPersistently, request } from "./api.js";
 import { convergence } from "./convergence.js";
 import { dayView } from "./day-view.js";
 import { button, byId, card, fill, html, note, refill } from "./dom.js";
+import { download } from "./download.js";
 import { watchRun } from "./events.js";
 import { duration, fixed, moment, OBJECTIVES, objectiveUnit, shortId } from "./format.js";
 import { figures, headline } from "./headline.js";
@@ -24,18 +25,13 @@ export function runDetails({ label, created_at: created, options }) {
   return [label && [html("b", { class: "run-label" }, label), " · "], facts];
 }
 
-/** Through fetch, since a link cannot send a token. */
-async function download(run) {
-  const href = URL.createObjectURL(await (await request(`${runPath(run.id)}/result`)).blob());
-  html("a", { href, download: `result-${shortId(run.id)}.json` }).click();
-  URL.revokeObjectURL(href);
-}
+const saveResult = ({ id }) => download(`${runPath(id)}/result`, `result-${shortId(id)}.json`);
 
 const cancel = (run) => request(`${runPath(run.id)}/cancel`, { method: "POST" });
 
 function runHeadline(run) {
   const problem = html("span", { class: "problem", role: "alert" });
-  const [label, act] = hasEnded(run) ? ["Download result", download] : ["Cancel run", cancel];
+  const [label, act] = hasEnded(run) ? ["Download result", saveResult] : ["Cancel run", cancel];
   const onclick = () =>
     act(run).then(() => fill(problem), (error) => fill(problem, explain(error)));
   const actions = [problem, button(label, onclick, { class: "action", "data-key": "act" })];

@@ -13,10 +13,12 @@ const QUANTITIES = {
 
 export const limitName = ({ side, quantity }) => `${side} ${QUANTITIES[quantity] ?? quantity}`;
 
-export const PLACE_COLUMNS = [
-  textColumn("Region", (row) => row.region),
-  textColumn("Element", (row) => row.element),
-];
+/** On an owner's page, all rows are of one region. */
+const REGION_COLUMNS = document.body.dataset.service === "agent"
+  ? []
+  : [textColumn("Region", (row) => row.region)];
+
+export const PLACE_COLUMNS = [...REGION_COLUMNS, textColumn("Element", (row) => row.element)];
 
 /** Each region may number its buses and equipment as it likes. */
 export const placeKey = ({ region }, name) => JSON.stringify([region, name]);
@@ -76,7 +78,7 @@ export function dispatchTable(generators, buses, limits, units) {
     `${id && id !== `generator-${row}` ? id : `generator ${row}`} (bus ${bus})`;
   const heldBy = (unit) => (bound.get(placeKey(unit, element(unit))) ?? []).map(limitName);
   const columns = [
-    textColumn("Region", (unit) => unit.region),
+    ...REGION_COLUMNS,
     textColumn("Generator", element),
     numberColumn("MW", (unit) => unit.p_mw, amount),
     numberColumn("MVAr", (unit) => unit.q_mvar, amount),
@@ -94,7 +96,7 @@ export function dispatchTable(generators, buses, limits, units) {
 
 export function storageTable(storage, units) {
   const columns = [
-    textColumn("Region", (unit) => unit.region),
+    ...REGION_COLUMNS,
     textColumn("Unit", (unit) => `storage ${unit.row} (bus ${unit.bus})`),
     numberColumn("Charge, MW", (unit) => unit.charge_mw, amount),
     numberColumn("Discharge, MW", (unit) => unit.discharge_mw, amount),

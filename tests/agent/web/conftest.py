@@ -1,0 +1,1 @@
+from testkit.browser import browser, screenshot, tab, visit  # noqa: F401
