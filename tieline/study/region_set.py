@@ -9,7 +9,6 @@ from tieline_shared.grid.boundary_lines import joined
 from tieline_shared.grid.region import TIE_TABLES, DcTie, Region, Tie
 from tieline_shared.grid.region_files import read_region
 from tieline_shared.names import natural_order
-from tieline_shared.wire.joining import Join
 from tieline_shared.wire.lifecycle import RegionInfo
 
 
@@ -82,30 +81,21 @@ def joined_regions(regions: Sequence[Region]) -> tuple[list[Region], list[str]]:
     """The regions as a run has them once their boundary lines are joined, and notes on that."""
     if not any(tie.node for region in regions for tie in region.ties):
         return list(regions), []
-    found, _, notes = _opened(regions)
-    return found, notes
-
-
-def _opened(regions: Sequence[Region]) -> tuple[list[Region], list[RegionInfo], list[str]]:
-    """The first steps of a run."""
-    from tieline_agent.steps.describe import describe
     from tieline_coordinator.consensus.nodes import join_at_nodes
 
-    current, own_notes = list(regions), list[str]()
-    order = sorted(range(len(current)), key=lambda at: natural_order(current[at].name))
+    ordered = sorted(regions, key=lambda region: natural_order(region.name))
+    joining = join_at_nodes(_described(ordered))
+    found, notes = {}, list(joining.notes)
+    for region, step in zip(ordered, joining.steps, strict=True):
+        found[region.name], own = joined(region, step.agreed_kv, step.idle)
+        notes += [f"{region.name}: {note}" for note in own]
+    return [found[region.name] for region in regions], notes
 
-    def infos() -> list[RegionInfo]:
-        ordered = (current[at] for at in order)
-        return [describe(r, share="boundary", data_version=1, fingerprint="") for r in ordered]
 
-    def ask(steps: list[Join]) -> list[RegionInfo]:
-        for at, step in zip(order, steps, strict=True):
-            current[at], notes = joined(current[at], step.agreed_kv, step.idle)
-            own_notes.extend(f"{current[at].name}: {note}" for note in notes)
-        return infos()
+def _described(regions: Sequence[Region]) -> list[RegionInfo]:
+    from tieline_agent.steps.describe import describe
 
-    described, notes = join_at_nodes(infos(), ask)
-    return current, described, notes + own_notes
+    return [describe(r, share="boundary", data_version=1, fingerprint="") for r in regions]
 
 
 def _tie_faults(regions: list[Region]) -> list[Fault]:
@@ -114,7 +104,7 @@ def _tie_faults(regions: list[Region]) -> list[Fault]:
 
     try:
         if regions:
-            match_ties(_opened(regions)[1])
+            match_ties(_described(regions))
     except InputError as error:
         return faults_of(error)
     return []

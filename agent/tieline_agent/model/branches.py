@@ -37,12 +37,12 @@ def add_branch_flows(
 ) -> Flows:
     """Flows enter the balances, and (p² + q²)/rate² ≤ 1 at each real end.
 
-    With `whole_ties`, the from side of a tie holds the limits of both its ends.
+    With `whole_ties`, the from side of a tie holds the limits of both ends, unless they are apart.
     """
     f, t, rated = branches.from_node, branches.to_node, np.isfinite(branches.rate)
-    from_limits = builder.limit(np.flatnonzero(rated & branches.has_from), -np.inf, 1)
-    holds_to = branches.has_from if whole_ties else branches.has_to
-    to_limits = builder.limit(np.flatnonzero(rated & holds_to), -np.inf, 1)
+    from_limits = builder.limit(np.flatnonzero(rated[0] & branches.has_from), -np.inf, 1)
+    holds_to = np.where(whole_ties & ~branches.apart, branches.has_from, branches.has_to)
+    to_limits = builder.limit(np.flatnonzero(rated[1] & holds_to), -np.inf, 1)
     loadings = np.full((2, len(f)), NOWHERE)
     for row, limits in zip(loadings, (from_limits, to_limits), strict=True):
         row[limits.elements] = limits.rows
@@ -65,9 +65,9 @@ def add_branch_flows(
     )
     far = far_rows != loadings[1]
     at = far & usual
-    builder.terms(formulas.far_end, voltages[:, at], parameters[:, at], [far_rows[at]])
+    builder.terms(formulas.far_end, voltages[:, at], parameters[:7, at], [far_rows[at]])
     at, variables = far & stiff, np.r_[voltages[2:3, stiff], series_powers][:, far[stiff]]
-    builder.terms(formulas.far_end_of_coupler, variables, parameters[:, at], [far_rows[at]])
+    builder.terms(formulas.far_end_of_coupler, variables, parameters[:7, at], [far_rows[at]])
     return Flows(voltages, from_limits, to_limits, series_powers, coupler_rows)
 
 

@@ -56,7 +56,6 @@ def _columns(readings: Readings) -> Iterator[tuple[Sequence[Any], str, Floats, F
         readings.dc_links,
     )
     yield network.buses.items, "vm", nodes["mu_vm_min"], nodes["mu_vm_max"]
-    yield network.branches.items, "s", 0 * ac["mu_s_to"], ac["mu_s_from"] + ac["mu_s_to"]
     yield network.branches.items, "angle", ac["mu_angle_min"], ac["mu_angle_max"]
     yield network.dc_links.items, "p", dc["mu_p_min"], dc["mu_p_max"]
 
@@ -103,9 +102,14 @@ def binding_limits(readings: Readings, place: Place) -> list[BindingLimit]:
     point, network, per_mwh = readings.point, readings.block.network, readings.units.per_mwh
     found = []
 
-    def add(item: Any, quantity: Any, side: Any, limit: float, mu: float) -> None:
+    def add(item: Any, quantity: Any, side: Any, limit: float, mu: float, unit: str = "") -> None:
         if mu > NEGLIGIBLE_MULTIPLIER * per_mwh * (network.base_mva if quantity == "vm" else 1):
-            held = {"quantity": quantity, "side": side, "limit": limit, "unit": _UNITS[quantity]}
+            held = {
+                "quantity": quantity,
+                "side": side,
+                "limit": limit,
+                "unit": unit or _UNITS[quantity],
+            }
             found.append(BindingLimit(**place(item), **held, multiplier=mu))
 
     replaced: tuple[str, ...] = ()
@@ -113,15 +117,21 @@ def binding_limits(readings: Readings, place: Place) -> list[BindingLimit]:
         replaced = ("p", "charge", "discharge")
         for held in _scheduled(readings):
             add(*held)
+    branches = network.branches
+    on_ends = np.array([readings.branches[f"mu_s_{end}"] for end in ("from", "to")])
+    for at in np.flatnonzero(on_ends.sum(axis=0) > NEGLIGIBLE_MULTIPLIER * per_mwh).tolist():
+        end = on_ends[:, at].argmax(), at
+        scale, name = (
+            (branches.ends.mva_per_ka[end], "kA") if branches.ends.by_current[end] else (1, "")
+        )
+        limit = _as_given(branches.rate[end] * network.base_mva / scale)
+        add(branches.items[at], "s", "max", limit, on_ends[:, at].sum() * scale, name)
     for items, quantity, lows, highs in _columns(readings):
         if quantity in replaced:
             continue
         for at in np.flatnonzero((lows + highs)[: len(items)]).tolist():
             side = "min" if lows[at] else "max"
-            if quantity == "s":
-                limit = _as_given(network.branches.rate[at] * network.base_mva)
-            else:
-                limit = getattr(items[at], f"{side}_{_FIELDS[quantity]}")
+            limit = getattr(items[at], f"{side}_{_FIELDS[quantity]}")
             add(items[at], quantity, side, limit, lows[at] or highs[at])
     for items, quantity, variables, unit, worth in _bounded(readings):
         multipliers = readings.held(variables) * worth * (quantity not in replaced)
@@ -168,10 +178,9 @@ def missed(readings: Readings) -> Iterator[Excess]:
             ("MW", "MVAr"), np.split(readings.point.x[variables], 2), strict=True
         ):
             yield Excess(network.buses.items, kind, part, base, unit)
-    links, share = network.branches.items, readings.branches["loading_percent"] / 100 - 1
-    yield Excess(
-        links, "overload", np.where(share > 0, network.branches.rate, 0) * share, base, "MVA"
-    )
+    links, share = network.branches.items, readings.loadings - 1
+    over = np.where(share > 0, network.branches.rate, 0) * share
+    yield Excess(links, "overload", over.max(axis=0), base, "MVA")
     limited = [links[at] for at in block.angles.elements]
     angles = readings.point.x[block.misses.angle].max(axis=0, initial=0.0)
     yield Excess(limited, "angle", angles, np.degrees(1), "degree")

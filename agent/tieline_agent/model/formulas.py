@@ -31,9 +31,11 @@ def branch(x: Values, p: Values) -> Values:
 
         S_f = (conj(y) − j·c_f)·u²   − conj(y)·u·v_t·e^(+jd)
         S_t = (conj(y) − j·c_t)·v_t² − conj(y)·u·v_t·e^(−jd)
+
+    Where the ends of some branches differ, more parameters follow; see `_with_ends`.
     """
     va_from, va_to, vm_from, vm_to = x
-    shift, per_tap, g, b, charging_from, charging_to, per_rate_squared = p
+    shift, per_tap, g, b, charging_from, charging_to = p[:6]
     u, d = vm_from * per_tap, va_from - va_to - shift
     maths = np if isinstance(d, np.ndarray) else ca
     cos, sin = u * vm_to * maths.cos(d), u * vm_to * maths.sin(d)
@@ -41,7 +43,7 @@ def branch(x: Values, p: Values) -> Values:
     q_from = b * cos - g * sin - (b + charging_from) * u**2
     p_to = g * vm_to**2 - g * cos + b * sin
     q_to = b * cos + g * sin - (b + charging_to) * vm_to**2
-    return _with_loadings(p_from, q_from, p_to, q_to, per_rate_squared)
+    return _with_ends([p_from, q_from, p_to, q_to], vm_from, vm_to, p)
 
 
 def loop(x: Values, p: Values) -> Values:
@@ -49,15 +51,20 @@ def loop(x: Values, p: Values) -> Values:
     return branch([0.0, 0.0, x[0], x[0]], p)
 
 
-def _with_loadings(p_from: Any, q_from: Any, p_to: Any, q_to: Any, per_rate_squared: Any) -> Values:
-    return [
-        p_from,
-        q_from,
-        p_to,
-        q_to,
-        (p_from**2 + q_from**2) * per_rate_squared,
-        (p_to**2 + q_to**2) * per_rate_squared,
-    ]
+def _with_ends(powers: Values, vm_from: Any, vm_to: Any, p: Values) -> Values:
+    """The powers, and each end's |S|²/rate².
+
+    Ends that differ add their conductances and their own ratings. One on current scales with v.
+    """
+    p_from, q_from, p_to, q_to = powers
+    per_from = per_to = p[6]
+    if len(p) > 7:
+        g_from, g_to, per_to, by_current_from, by_current_to = p[7:]
+        p_from, p_to = p_from + g_from * (vm_from * p[1]) ** 2, p_to + g_to * vm_to**2
+        per_from = per_from / (1 + by_current_from * (vm_from**2 - 1))
+        per_to = per_to / (1 + by_current_to * (vm_to**2 - 1))
+    loadings = (p_from**2 + q_from**2) * per_from, (p_to**2 + q_to**2) * per_to
+    return [p_from, q_from, p_to, q_to, *loadings]
 
 
 def coupler(x: Values, p: Values) -> Values:
@@ -67,7 +74,7 @@ def coupler(x: Values, p: Values) -> Values:
     voltages: u² − u·v_t·e^(jd) − conj(z)·S = 0. The far end gets S less z·|S|²/u².
     """
     va_from, va_to, vm_from, vm_to, p_series, q_series = x
-    shift, per_tap, r, reactance, charging_from, charging_to, per_rate_squared = p
+    shift, per_tap, r, reactance, charging_from, charging_to = p[:6]
     u, d = vm_from * per_tap, va_from - va_to - shift
     maths = np if isinstance(d, np.ndarray) else ca
     current_squared = (p_series**2 + q_series**2) / u**2
@@ -75,7 +82,7 @@ def coupler(x: Values, p: Values) -> Values:
     p_to = r * current_squared - p_series
     q_to = reactance * current_squared - q_series - charging_to * vm_to**2
     return [
-        *_with_loadings(p_series, q_from, p_to, q_to, per_rate_squared),
+        *_with_ends([p_series, q_from, p_to, q_to], vm_from, vm_to, p),
         u * (u - vm_to * maths.cos(d)) - r * p_series - reactance * q_series,
         reactance * p_series - r * q_series - u * vm_to * maths.sin(d),
     ]

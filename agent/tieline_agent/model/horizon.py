@@ -63,7 +63,7 @@ def _loads(base: Network, profile: Profile, chosen: slice) -> Floats:
     loads = np.tile([base.buses.load_p, base.buses.load_q], (chosen.stop - chosen.start, 1, 1))
     for factors in profile.load_factors:
         named = node if factors.buses is None else set(factors.buses)
-        at = [node[bus] for bus in named if bus in node]
+        at = [node[bus] for bus in named if bus in node and not base.buses.is_point[node[bus]]]
         loads[:, :, at] *= np.array(factors.values[chosen])[:, None, None]
     for series in profile.buses:
         for kind, values in enumerate((series.load_p_mw, series.load_q_mvar)):

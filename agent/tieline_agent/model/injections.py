@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tieline_agent.model import formulas
 from tieline_agent.model.network import ELSEWHERE, DcLinks, Network
 from tieline_agent.model.nodes import Nodes
 from tieline_agent.nlp.builder import Builder, Limits
@@ -33,12 +34,15 @@ def add_generators(
     builder.linear(rows, q[tied], -1.0)
     builder.linear(rows, p[tied], generators.q_per_p[tied])
 
-    owner, p_weight, q_weight, most = generators.capability[
+    owner, p_weight, q_weight, most, rise = generators.capability[
         :, generators.running[generators.capability[0].astype(int)]
     ]
     curve = builder.limit(owner.astype(int), -np.inf, most)
     builder.linear(curve.rows, p[curve.elements], p_weight)
     builder.linear(curve.rows, q[curve.elements], q_weight)
+    if len(at := np.flatnonzero(rise)):
+        vm, factors = nodes.vm[generators.node[curve.elements[at]]], [-rise, 0 * rise, rise]
+        builder.terms(formulas.polynomial, [vm], np.array(factors)[:, at], [curve.rows[at]])
     return Dispatch(p, q, curve)
 
 

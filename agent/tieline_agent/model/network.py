@@ -2,7 +2,7 @@
 
 Each tie is cut at its midpoint, which becomes a node after the buses. A half has twice the series
 admittance; charging and the MVA limit stay at the real end, and tap, shift and the angle limit
-with the from half.
+with the from half. A boundary line is a from half as it is, and its node the midpoint.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from tieline_agent.model.ends import Ends
 from tieline_agent.model.schedule import Schedule
 from tieline_shared.grid.names import E, with_rows
 from tieline_shared.grid.region import Branch, DcLine, DcTie, Region, Tie
@@ -18,6 +19,8 @@ from tieline_shared.options.outages import PostRating
 
 COUPLER_ADMITTANCE = 1e6
 """In p.u. A stronger branch is modelled by its impedance."""
+HIGHEST_VM = 1.5
+"""In p.u. No compensator is asked for more than it gives at this voltage."""
 ELSEWHERE = -1
 """The node at the far end of a DC tie."""
 
@@ -68,6 +71,9 @@ class Buses:
         self.vm_range = _range(items, "vm_pu", 1.0)
         self.reference_va = np.radians(_column(items, "reference_va_degree"))
         """NaN where the bus is no reference."""
+        self.base_kv = _column(items, "base_kv")
+        self.is_point = np.array([bus.role is not None for bus in items], bool)
+        """Whether it is no busbar."""
 
 
 class Generators:
@@ -87,12 +93,18 @@ class Generators:
         self.running = np.ones(len(items), bool)
         """False for those that an outage has taken."""
         sides = [
-            (index, side.p_weight, side.q_weight, side.max_mva / base_mva)
+            (index, side.p_weight, side.q_weight, side.max_mva / base_mva, 0.0)
             for index, item in enumerate(items)
             for side in item.capability
         ]
-        self.capability: Floats = np.array(sides).reshape(-1, 4).T
-        """The generator, the two weights and the limit of each side of a curve."""
+        for index in (at for at, item in enumerate(items) if item.kind == "svc"):
+            for sign, limits in zip((-1.0, 1.0), self.q_range, strict=True):
+                if 0 < abs(most := sign * limits[index]) < np.inf:  # ±Q ≤ most·v², in a wide box
+                    sides.append((index, 0.0, sign, most, most))
+                    limits[index] *= HIGHEST_VM**2 if most > 0 else 0.0
+        self.capability: Floats = np.array(sides).reshape(-1, 5).T
+        """Of each side of a curve: its generator, two weights, its limit, and that one's rise
+        with v² − 1."""
 
 
 class Stores:
@@ -121,7 +133,9 @@ class Stores:
 class Branches:
     """The branches, followed by this region's half of each tie."""
 
-    def __init__(self, region: Region, node: dict[int, int], base_mva: float) -> None:
+    def __init__(
+        self, region: Region, node: dict[int, int], base_kv: Floats, base_mva: float
+    ) -> None:
         inner: list[Branch] = _live(region.branches, node, "from_bus", "to_bus")
         self.ties: list[Tie] = _live(region.ties, node, "bus")
         self.items = items = [*inner, *self.ties]
@@ -137,32 +151,40 @@ class Branches:
 
         rebase = region.base_mva / base_mva
         impedance = _column(items, "r_pu") + 1j * _column(items, "x_pu")
-        self.admittance = np.where(self.is_tie, 2, 1) * rebase / impedance
+        meets = np.array([False] * len(inner) + [tie.node is not None for tie in self.ties], bool)
+        self.admittance = np.where(self.is_tie & ~meets, 2, 1) * rebase / impedance
         strong = np.abs(self.admittance) > COUPLER_ADMITTANCE
         self.is_coupler = strong & (self.from_node != self.to_node)
         self.charging = _column(items, "b_pu") * rebase / 2
         self.tap = np.where(self.has_from, _column(items, "tap_ratio"), 1.0)
         self.shift = np.radians(_column(items, "shift_degree")) * self.has_from
-        self.rate = _column(items, "rate_mva", np.inf) / base_mva
+        nodes = np.array([self.from_node, self.to_node])
+        self.ends = Ends(items, np.r_[base_kv, own + np.nan][nodes], base_mva)
+        self.shunts = (self.ends.shunt * rebase + 1j * self.charging) * (
+            (nodes < len(node)) | meets
+        )
+        """At the from ends, and at the to ends."""
+        self.rate = self.ends.rating("a")
+        """Likewise."""
+        self.apart = self.ends.given.any(axis=0) | meets
+        """Whether each end answers for its own loading, as it does where they may differ."""
         self.angle_range = _range(items, "angle_degree", np.degrees(1.0))
         self.closed = np.ones(len(items), bool)
         """False for those that an outage has taken. They keep their places, and carry nothing."""
-        self._base_mva = base_mva
 
     def rating(self, which: PostRating) -> Floats:
         """The limits that apply after an outage."""
-        if which == "a":
-            return self.rate
-        other = _column(self.items, f"rate_{which}_mva") / self._base_mva
-        return np.where(np.isnan(other), self.rate, other)
+        return self.rate if which == "a" else self.ends.rating(which)
 
     @property
     def parameters(self) -> Floats:
         """As `formulas.branch` takes them, or for a coupler `formulas.coupler`."""
-        charging = [self.charging * self.has_from, self.charging * self.has_to]
         series = np.where(self.is_coupler, 1 / self.admittance, self.admittance)
-        admittances = np.array([series.real, series.imag, *charging]) * self.closed
-        return np.array([self.shift, 1 / self.tap, *admittances, self.rate**-2])
+        admittances = np.array([series.real, series.imag, *self.shunts.imag]) * self.closed
+        rows = [self.shift, 1 / self.tap, *admittances, self.rate[0] ** -2]
+        if self.apart.any():
+            rows += [*self.shunts.real * self.closed, self.rate[1] ** -2, *self.ends.by_current]
+        return np.array(rows)
 
 
 class DcLinks:
@@ -204,15 +226,30 @@ class Network:
         self.buses = Buses(region, base_mva)
         self.generators = Generators(region, node, base_mva)
         self.stores = Stores(region, node, base_mva)
-        self.branches = Branches(region, node, base_mva)
+        self.branches = Branches(region, node, self.buses.base_kv, base_mva)
         self.dc_links = DcLinks(region, node, base_mva)
         self.bus_count = len(node)
         self.node_count = len(node) + len(self.branches.ties)
+        self.bare_points = self._bare_points()
+        """Star points and open ends: no island, if their branches fail."""
+
+    def _bare_points(self) -> Any:
+        buses, links = self.buses, self.dc_links
+        draws = np.any([buses.load_p, buses.load_q, buses.shunt_g, buses.shunt_b], axis=0)
+        used = np.r_[self.generators.node, self.stores.node, links.from_node, links.to_node]
+        points = np.flatnonzero(buses.is_point & ~draws & np.isnan(buses.reference_va))
+        return np.setdiff1d(points, used)
 
     @property
     def loose_midpoints(self) -> Any:
-        """Those of the ties that an outage has taken."""
-        return self.branches.midpoints[~self.branches.closed[self.branches.is_tie]]
+        """Those of the ties that an outage has taken, and the bare points that it has cut off."""
+        branches = self.branches
+        loose = branches.midpoints[~branches.closed[branches.is_tie]]
+        if not len(self.bare_points):
+            return loose
+        held = np.zeros(self.node_count, bool)
+        held[branches.from_node[branches.closed]] = held[branches.to_node[branches.closed]] = True
+        return np.r_[self.bare_points[~held[self.bare_points]], loose]
 
     @property
     def mwh_per_unit(self) -> float:

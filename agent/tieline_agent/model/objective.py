@@ -107,8 +107,8 @@ def add_misses(
         add_missed(builder, balances, 1.0, 1.0),
     )
     overload = [  # d(S²/rate²) = 2·dS/rate at the limit
-        add_missed(builder, limits.rows, -2 / rate[limits.elements], OVERLOAD_PRICE)
-        for limits in (flows.from_limits, flows.to_limits)
+        add_missed(builder, limits.rows, -2 / own[limits.elements], OVERLOAD_PRICE)
+        for own, limits in zip(rate, (flows.from_limits, flows.to_limits), strict=True)
     ]
     angle = np.array([add_missed(builder, angles.rows, sign, ANGLE_PRICE) for sign in (-1.0, 1.0)])
     return Misses(shortage, surplus, np.concatenate(overload), angle)

@@ -28,9 +28,9 @@ class Units:
         self.per_stored_mwh = self.per_mwh * (1.0 if settings.elastic else network.weight)
         self.per_degree = self.per_pu * float(np.radians(1.0))
 
-    def per_mva(self, branches: Ints) -> Floats:
+    def per_mva(self, side: int, branches: Ints) -> Floats:
         """At the limit, S²/rate² changes by 2/rate for each unit of S."""
-        return self.per_mwh * 2 / self._rate[branches]
+        return np.asarray(self.per_mwh * 2 / self._rate[side, branches])
 
 
 def _min_max(name: str, multipliers: Floats) -> Columns:
@@ -50,6 +50,8 @@ class Readings:
         self.point, self.block, self.links, self._priced = point, block, links, (block, *outages)
         self.units = Units(block.network, point.model.settings)
         self._base = block.network.base_mva
+        self.loadings: Floats
+        """Of the branches' from ends and to ends, as fractions."""
         self.nodes, self.generators = self._nodes(), self._generators()
         self.branches, self.dc_links = self._branches(), self._dc_links()
         self.storage = self._storage()
@@ -69,8 +71,11 @@ class Readings:
 
     def _nodes(self) -> Columns:
         point, nodes, units = self.point, self.block.nodes, self.units
+        base_kv = np.zeros(len(nodes.vm))
+        base_kv[: self.block.network.bus_count] = np.nan_to_num(self.block.network.buses.base_kv)
         return {
             "vm_pu": point.x[nodes.vm],
+            **({"vm_kv": point.x[nodes.vm] * base_kv} if base_kv.any() else {}),
             "va_degree": np.degrees(point.x[nodes.va]),
             "lam_p": point.multipliers[[b.nodes.p_balance for b in self._priced]].sum(axis=0)
             * units.per_mwh,
@@ -115,12 +120,14 @@ class Readings:
             return column
 
         names = ("p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar")
-        squared = np.maximum(from_squared * branches.has_from, to_squared * branches.has_to)
+        self.loadings = np.sqrt([from_squared * branches.has_from, to_squared * branches.has_to])
         return {
             **{name: power * self._base for name, power in zip(names, powers, strict=True)},
-            "loading_percent": 100 * np.sqrt(squared),
-            "mu_s_from": multipliers(flows.from_limits, units.per_mva(flows.from_limits.elements)),
-            "mu_s_to": multipliers(flows.to_limits, units.per_mva(flows.to_limits.elements)),
+            "loading_percent": 100 * self.loadings.max(axis=0),
+            "mu_s_from": multipliers(
+                flows.from_limits, units.per_mva(0, flows.from_limits.elements)
+            ),
+            "mu_s_to": multipliers(flows.to_limits, units.per_mva(1, flows.to_limits.elements)),
             **_min_max("angle", multipliers(self.block.angles, units.per_degree)),
         }
 

@@ -144,12 +144,13 @@ def _block_result(
         return found
 
     ends, link = _tie_ends(network, nodes, branches, dc_links, period), ("from_bus", "to_bus")
+    named = ("id", "name", *(("source_id", "role") if "vm_kv" in readings.nodes else ()))
     result = RegionResult.model_validate(
         {
             "status": status,
             "summary": _summary(readings, info, ends, period),
             "tie_ends": ends,
-            "buses": rows(region.buses, network.buses.items, nodes, "id", "name"),
+            "buses": rows(region.buses, network.buses.items, nodes, *named),
             "generators": rows(region.generators, network.generators.items, generators, "bus"),
             "branches": rows(region.branches, network.branches.items, branches, *link),
             "dc_lines": rows(region.dc_lines, network.dc_links.items, dc_links, *link),

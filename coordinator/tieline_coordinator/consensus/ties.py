@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from tieline_coordinator.consensus.nodes import join_at_nodes
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.errors.refusals import MAX_FAULTS
 from tieline_shared.wire.lifecycle import TIE_BASE_MVA, RegionInfo, TieInfo
@@ -25,7 +26,7 @@ class MatchedTie:
 def match_ties(regions: Sequence[RegionInfo]) -> list[MatchedTie]:
     """Pair the ends by name, or raise one `InputError` that lists every mismatch."""
     ends: dict[str, list[tuple[int, TieInfo]]] = defaultdict(list)
-    for position, region in enumerate(regions):
+    for position, region in enumerate(join_at_nodes(regions).regions):
         for tie in region.ties:
             ends[tie.name].append((position, tie))
     names = Counter(region.name for region in regions)

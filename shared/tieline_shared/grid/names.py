@@ -45,7 +45,7 @@ def equipment_id(item: Any, row: int) -> str:
 def short_name(item: Any, row: int) -> str:
     """Such as `bus 6`, `generator 2`, `sgen:4` or `tie north`."""
     if type(item) is Bus:
-        return f"bus {item.id}"
+        return f"bus {item.id}" + (f" ({item.name})" if item.source_id and item.name else "")
     if noun := _NOUNS.get(type(item)):
         return item.id or f"{noun} {row}"
     return f"tie {item.name}" + (f" ({item.id})" if item.id else "")

@@ -44,11 +44,7 @@ def single_label(link: Branch | Tie, row: int) -> str:
 
 
 def wholes(region: Region) -> dict[str, tuple[str, ...]]:
-    """For each item of several parts that meet in this region, the parts that open if it fails.
-
-    One stays closed and carries nothing, since a star point on its own would be an island. It is
-    the one that keeps the star point's voltage closest to a real bus's.
-    """
+    """For each item of several parts that meet in this region, the ids of those parts."""
     found: dict[str, dict[str, Branch | Tie]] = defaultdict(dict)
     for link, row in _links(region):
         if link.part_of:
@@ -57,8 +53,7 @@ def wholes(region: Region) -> dict[str, tuple[str, ...]]:
     for whole, parts in found.items():
         ends = [{p.bus} if isinstance(p, Tie) else {p.from_bus, p.to_bus} for p in parts.values()]
         if len(ends) > 1 and set.intersection(*ends):
-            ranks = ((not p.in_service, abs(p.tap_ratio - 1), own) for own, p in parts.items())
-            opened[whole] = tuple(sorted(parts.keys() - {min(ranks)[-1]}))
+            opened[whole] = tuple(parts)
     return opened
 
 

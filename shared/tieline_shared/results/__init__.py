@@ -57,6 +57,12 @@ class BusResult(Output):
     """Price per MVArh."""
     mu_vm_min: float = 0.0
     mu_vm_max: float = 0.0
+    vm_kv: IfAny = None
+    """Where the grid gives its buses' voltages in kV."""
+    source_id: Annotated[str | None, Field(exclude_if=_IS_NONE)] = None
+    """Its id in a source that does not number its buses."""
+    role: Annotated[str | None, Field(exclude_if=_IS_NONE, examples=["star"])] = None
+    """Of a point that is no busbar: `star`, `open end` or `boundary`."""
     period: PeriodNumber = None
 
 

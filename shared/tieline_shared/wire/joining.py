@@ -9,15 +9,18 @@ from typing import Annotated
 from pydantic import Field
 
 from tieline_shared.errors import listed
-from tieline_shared.wire.lifecycle import RegionInfo
-from tieline_shared.wire.messages import Asks, Request
+from tieline_shared.wire.messages import Asks, Reply, Request
 
 
-class Join(Request, Asks[RegionInfo]):
+class Joined(Reply):
+    """The region's ties are now those that were agreed."""
+
+
+class Join(Request, Asks[Joined]):
     """Keep these boundary lines as ties, and end each other one at a bus of its own."""
 
     operation = "join"
-    reply = RegionInfo
+    reply = Joined
 
     agreed_kv: dict[str, Annotated[float, Field(ge=1e-15, le=1e15)]] = {}
     """What 1 p.u. is at each node that two regions share."""

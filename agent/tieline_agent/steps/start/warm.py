@@ -130,7 +130,9 @@ def _recall_branches(
     for at, end in _matched_ends(branches.ties, branches.items, earlier):
         found[at] = end.mu_s, end.mu_s, end.mu_max - end.mu_min
     for column, limits in enumerate((block.flows.from_limits, block.flows.to_limits)):
-        multipliers[limits.rows] = found[limits.elements, column] / units.per_mva(limits.elements)
+        multipliers[limits.rows] = found[limits.elements, column] / units.per_mva(
+            column, limits.elements
+        )
     multipliers[block.angles.rows] = found[block.angles.elements, 2] / units.per_degree
 
 
