@@ -195,15 +195,24 @@ def _add_penalties(
     overload: float,
     imbalance: float,
 ) -> Misses:
-    """A bus may miss its balances. A branch may carry (rate + σ), with one σ for both ends."""
+    """A bus may miss its balances. A branch may carry (rate + σ), with one σ for both ends unless
+    they are apart."""
     buses = slice(network.bus_count if imbalance else 0)
     balances = np.r_[nodes.p_balance[buses], nodes.q_balance[buses]]
     shortage, surplus = (add_missed(builder, balances, s, imbalance / PRICE_SCALE) for s in (-1, 1))
     excess = _NONE
     if overload:
-        per_rate = 1 / network.branches.rate[flows.from_limits.elements]
-        excess = add_missed(builder, flows.from_limits.rows, 0.0, overload / PRICE_SCALE)
-        for limits in (flows.from_limits, flows.to_limits):
+        branches, starts, ends = network.branches, flows.from_limits, flows.to_limits
+        own = branches.apart[ends.elements]
+        rows = np.r_[starts.rows, ends.rows[own]]
+        excess = add_missed(builder, rows, 0.0, overload / PRICE_SCALE)
+        at_starts, at_ends = excess[: len(starts.rows)], np.empty_like(ends.rows)
+        at_ends[own] = excess[len(starts.rows) :]
+        at_ends[~own] = at_starts[~branches.apart[starts.elements]]
+        for rate, limits, sigma in zip(
+            branches.rate, (starts, ends), (at_starts, at_ends), strict=True
+        ):
+            per_rate = 1 / rate[limits.elements]
             factors = [-(per_rate**2), -2 * per_rate, 0 * per_rate]
-            builder.terms(formulas.polynomial, [excess], factors, [limits.rows])
+            builder.terms(formulas.polynomial, [sigma], factors, [limits.rows])
     return Misses(shortage, surplus, excess, _NONE.reshape(2, 0))

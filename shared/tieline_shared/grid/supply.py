@@ -34,8 +34,8 @@ def island_slacks(regions: Sequence[Region]) -> list[tuple[Island, tuple[str, in
 
 
 def energised(region: Region) -> tuple[Region, list[str]]:
-    """Of the islands with no AC tie, the dead go out of service and the others get a reference."""
-    tied = {tie.bus for tie in region.ties if tie.in_service}
+    """Of the islands with no tie, the dead go out of service and the others get a reference."""
+    tied = {tie.bus for tie in region.tie_ends if tie.in_service}
     references = {bus.id for bus in region.buses if bus.reference_va_degree is not None}
     changes: dict[int, dict[str, object]] = {}
     unsupplied: list[int] = []

@@ -45,14 +45,14 @@ class Overshoot(Generic[B]):
         network, of_limits, of = self._blocks[0].network, self.of_limits, self.of_variables
         buses, units, links = network.buses.items, network.generators.items, network.branches.items
         real, degrees, base = slice(len(buses)), float(np.degrees(1.0)), network.base_mva
-        squared = np.maximum(
-            *(
+        squared = np.array(
+            [
                 of_limits(links, ends)[1]
                 for ends in (lambda b: b.flows.from_limits, lambda b: b.flows.to_limits)
-            )
+            ]
         )
-        rates = np.where(squared > 0, ratings, 0.0)
-        yield Excess(links, "overload", rates * (np.sqrt(1 + squared) - 1), base, "MVA")
+        over = np.where(squared > 0, ratings[:, None], 0.0) * (np.sqrt(1 + squared) - 1)
+        yield Excess(links, "overload", over.max(axis=0), base, "MVA")
         tables: list[tuple[Sequence[Any], str, Floats, float, str]] = [
             (buses, "voltage", of(lambda b: b.nodes.vm[real]), 1.0, "p.u."),
             (buses, "angle", of(lambda b: b.nodes.va[real]), degrees, "degree"),

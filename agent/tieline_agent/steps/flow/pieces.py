@@ -21,6 +21,8 @@ def bus_pieces(network: Network, ends: Ints, failed: Ints | None = None) -> tupl
     kept = ~branches.is_tie
     if failed is not None:
         kept[failed] = False
+        if len(network.bare_points):
+            kept[_anchoring(network, failed)] = True
     edges = branches.from_node[kept], branches.to_node[kept]
     count, found = connected_components(
         sp.csr_matrix((np.ones(kept.sum()), edges), (n, n)), directed=False
@@ -28,3 +30,14 @@ def bus_pieces(network: Network, ends: Ints, failed: Ints | None = None) -> tupl
     tied = list(dict.fromkeys(found[ends].tolist()))
     order = np.r_[tied, np.setdiff1d(np.arange(count), tied)]
     return np.argsort(order)[found], count - len(tied)
+
+
+def _anchoring(network: Network, failed: Ints) -> Ints:
+    """For each bare point that is cut off, one of its branches, so that it is no island."""
+    branches, points = network.branches, network.bare_points
+    ends, closed = np.array([branches.from_node, branches.to_node]), branches.closed.copy()
+    closed[failed] = False
+    inner = failed[~branches.is_tie[failed]]
+    inner = inner[np.argsort(np.isin(ends[:, inner], points).all(axis=0), kind="stable")]
+    loose = np.setdiff1d(np.intersect1d(points, ends[:, inner]), ends[:, closed])
+    return np.array([inner[(ends[:, inner] == at).any(axis=0)][0] for at in loose], int)
