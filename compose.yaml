@@ -28,6 +28,8 @@ services:
       - --token-file=/secrets/token
       - --owner-token-file=/data/owner-token
       - --create-tokens
+    environment:
+      - TIELINE_OWNER_TOKEN_FILE=/data/owner-token
     volumes:
       - ./regions/region-1.json:/region/region.json:ro
       - agent-region-1_data:/data
@@ -69,6 +71,8 @@ services:
       - --token-file=/secrets/token
       - --owner-token-file=/data/owner-token
       - --create-tokens
+    environment:
+      - TIELINE_OWNER_TOKEN_FILE=/data/owner-token
     volumes:
       - ./regions/region-2.json:/region/region.json:ro
       - agent-region-2_data:/data
@@ -106,6 +110,8 @@ services:
       - --token-file=/secrets/token
       - --owner-token-file=/data/owner-token
       - --create-tokens
+    environment:
+      - TIELINE_OWNER_TOKEN_FILE=/data/owner-token
     volumes:
       - ./regions/region-3.json:/region/region.json:ro
       - agent-region-3_data:/data
@@ -143,6 +149,8 @@ services:
       - --token-file=/secrets/token
       - --owner-token-file=/data/owner-token
       - --create-tokens
+    environment:
+      - TIELINE_OWNER_TOKEN_FILE=/data/owner-token
     volumes:
       - ./regions/region-4.json:/region/region.json:ro
       - agent-region-4_data:/data

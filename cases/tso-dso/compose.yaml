@@ -28,6 +28,8 @@ services:
       - --token-file=/secrets/token
       - --owner-token-file=/data/owner-token
       - --create-tokens
+    environment:
+      - TIELINE_OWNER_TOKEN_FILE=/data/owner-token
     volumes:
       - ./regions/harbour.json:/region/region.json:ro
       - agent-harbour_data:/data
@@ -69,6 +71,8 @@ services:
       - --token-file=/secrets/token
       - --owner-token-file=/data/owner-token
       - --create-tokens
+    environment:
+      - TIELINE_OWNER_TOKEN_FILE=/data/owner-token
     volumes:
       - ./regions/town.json:/region/region.json:ro
       - agent-town_data:/data
@@ -106,6 +110,8 @@ services:
       - --token-file=/secrets/token
       - --owner-token-file=/data/owner-token
       - --create-tokens
+    environment:
+      - TIELINE_OWNER_TOKEN_FILE=/data/owner-token
     volumes:
       - ./regions/tso.json:/region/region.json:ro
       - agent-tso_data:/data
@@ -143,6 +149,8 @@ services:
       - --token-file=/secrets/token
       - --owner-token-file=/data/owner-token
       - --create-tokens
+    environment:
+      - TIELINE_OWNER_TOKEN_FILE=/data/owner-token
     volumes:
       - ./regions/valley.json:/region/region.json:ro
       - agent-valley_data:/data

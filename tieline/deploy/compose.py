@@ -1,4 +1,4 @@
-"""A compose file for a stack.
+"""The compose files of a stack.
 
 Each agent has its own network, its own region file and two volumes: one with its state and its
 owner's token, and one with the token that it makes for the coordinator, which mounts that too.
@@ -20,7 +20,9 @@ from tieline.deploy.stack import (
 MAX_POOL_NETWORKS = 12
 """Docker's address pools hold some 30 networks in all, so larger stacks name their own subnets."""
 
-_SUBNET_SIZE = 8  # a /29 has room for the gateway, the agent and the coordinator
+_SUBNET_SIZE = 8  # a /29 has room for the gateway, the agent, the coordinator and owners
+
+_OWNER_TOKEN_FILE = f"{DATA}/owner-token"
 
 _COMMENT = """
 `docker compose up` starts an agent for each region and the coordinator, solves once, and stays
@@ -30,6 +32,12 @@ up at http://127.0.0.1:8000.
 
 TIELINE_PORT moves the published port. TIELINE_AGENT_MEMORY and TIELINE_COORDINATOR_MEMORY replace
 the memory limits. TIELINE_TOKEN_FILE, if set, turns on the operator token, made in /data/token.
+"""
+_OWNERS_COMMENT = """
+While the stack is up, this opens one agent's page at http://127.0.0.1:8001, and prints the token
+of its owner. TIELINE_OWNER_PORT moves the port.
+
+  docker compose -f compose.owners.yaml run --rm --service-ports {service}
 """
 _BUILT = """The image is built from the checkout that the first agent's `build` names, on
 TIELINE_BASE_IMAGE if that is set."""
@@ -44,14 +52,7 @@ _OWN_TOKEN_FILE = (
 
 def compose_file(stack: Stack, region_files: Sequence[str], checkout: str | None) -> str:
     """The file's text. Paths are relative to it; without a `checkout`, nothing is built."""
-    container: dict[str, Any] = {
-        "image": stack.image,
-        **({"pull_policy": "never"} if checkout else {}),
-        "read_only": True,
-        "tmpfs": ["/tmp"],
-        "cap_drop": ["ALL"],
-        "security_opt": ["no-new-privileges:true"],
-    }
+    container = _container(stack, checkout)
     services = {
         host: container | _agent(stack, host, path)
         for host, path in zip(stack.agents, region_files, strict=True)
@@ -72,9 +73,42 @@ def compose_file(stack: Stack, region_files: Sequence[str], checkout: str | None
     return to_yaml(_COMMENT.format(image=_BUILT if checkout else _GIVEN), document)
 
 
+def owners_file(stack: Stack, checkout: str | None) -> str:
+    """A relay to each agent, which runs only on request. The stack itself publishes no agent."""
+    port = "${TIELINE_OWNER_PORT:-8001}"
+    services = {
+        host.replace("agent", "owner", 1): {
+            **_container(stack, checkout),
+            "profiles": ["owners"],
+            "entrypoint": ["python", "-m", "tieline.deploy.relay"],
+            "command": [host, str(PORT), _OWNER_TOKEN_FILE, f"http://127.0.0.1:{port}"],
+            "volumes": [f"{host}_data:{DATA}:ro"],
+            "networks": ["operators", host],
+            "ports": [f"127.0.0.1:{port}:{PORT}"],
+            "logging": {"driver": "none"},  # it prints the token
+            "mem_limit": "128m",
+        }
+        for host in stack.agents
+    }
+    comment = _OWNERS_COMMENT.format(service=next(iter(services)))
+    return to_yaml(comment, {"include": ["compose.yaml"], "services": services})
+
+
+def _container(stack: Stack, checkout: str | None) -> dict[str, Any]:
+    return {
+        "image": stack.image,
+        **({"pull_policy": "never"} if checkout else {}),
+        "read_only": True,
+        "tmpfs": ["/tmp"],
+        "cap_drop": ["ALL"],
+        "security_opt": ["no-new-privileges:true"],
+    }
+
+
 def _agent(stack: Stack, host: str, region_file: str) -> dict[str, Any]:
     return {
-        "command": [*stack.agent_command(f"{DATA}/owner-token"), "--create-tokens"],
+        "command": [*stack.agent_command(_OWNER_TOKEN_FILE), "--create-tokens"],
+        "environment": [f"TIELINE_OWNER_TOKEN_FILE={_OWNER_TOKEN_FILE}"],  # for `tieline owner`
         "volumes": [
             f"./{region_file}:{REGION_FILE}:ro",
             f"{host}_data:{DATA}",

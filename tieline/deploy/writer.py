@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from tieline.deploy.compose import compose_file
+from tieline.deploy.compose import compose_file, owners_file
 from tieline.deploy.kubernetes import manifest_files
 from tieline.deploy.stack import IMAGE, STAMP, Stack, agent_hosts
 from tieline.deploy.swarm import swarm_files, token_files
@@ -33,7 +33,7 @@ def write_deployment(
     kubernetes: bool = False,
     swarm: bool = False,
 ) -> list[Path]:
-    """Write regions/NAME.json, compose.yaml and on request kubernetes/ and swarm/."""
+    """Write regions/NAME.json, the compose files and on request kubernetes/ and swarm/."""
     names = [region.name for region in regions]
     agents = dict(zip(agent_hosts(names), regions, strict=True))
     stack = Stack(agents, share, first_run or RunOptions(), image or IMAGE)
@@ -42,6 +42,7 @@ def write_deployment(
     files = dict(zip(region_files, stack.region_texts.values(), strict=True))
     checkout = None if image else _checkout_from(folder)
     files["compose.yaml"] = compose_file(stack, region_files, checkout)
+    files["compose.owners.yaml"] = owners_file(stack, checkout)
     if kubernetes:
         files |= {f"kubernetes/{n}": text for n, text in manifest_files(stack).items()}
     texts = {folder / name: text for name, text in files.items()}
@@ -98,7 +99,7 @@ def _refuse_to_mix(folder: Path, planned: set[Path]) -> None:
         for path in sorted(present - planned)
         if path.parent in written
     ]
-    for path in (folder / "compose.yaml", folder / "swarm" / "stack.yaml"):
+    for path in (*folder.glob("compose*.yaml"), folder / "swarm" / "stack.yaml"):
         if path in planned and path.is_file() and STAMP.encode() not in read_bytes(path):
             faults.append(Fault("was not written by `tieline split`", source=str(path)))
     if faults:

@@ -77,12 +77,22 @@ def test_committed_files_are_what_split_writes(cli, tmp_path, monkeypatch, case,
     monkeypatch.setattr("tieline.deploy.writer._CHECKOUT", tmp_path.resolve())
     assert cli("split", case, "--share", share, "--out", tmp_path / folder).code == 0
     fresh, committed = tmp_path / folder, ROOT / folder
-    assert (fresh / "compose.yaml").read_text() == (committed / "compose.yaml").read_text()
+    for name in ("compose.yaml", "compose.owners.yaml"):
+        assert (fresh / name).read_text() == (committed / name).read_text()
     regions = [
         {path.name: read_region(path) for path in place.glob("regions/*")}
         for place in (fresh, committed)
     ]
     assert regions[0] == regions[1]
+
+
+def test_an_owners_relay_reaches_that_agent_alone_and_only_on_request():
+    files = {"COMPOSE_FILE": "compose.owners.yaml", "TIELINE_OWNER_PORT": "8123"}
+    assert compose_accepts(ROOT, **files).keys() == compose_of(ROOT)["services"].keys()
+    relay = compose_accepts(ROOT, **files, COMPOSE_PROFILES="owners")["owner-region-2"]
+    assert set(relay["networks"]) == {"operators", "agent-region-2"}
+    assert [(v["source"], v["read_only"]) for v in relay["volumes"]] == [("agent-region-2_data", 1)]
+    assert [(p["host_ip"], p["published"]) for p in relay["ports"]] == [("127.0.0.1", "8123")]
 
 
 def test_each_agent_is_kept_apart():

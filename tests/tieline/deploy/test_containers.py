@@ -15,7 +15,8 @@ import pytest
 
 from testkit.commands import CASE118_COST, PLAIN, PLAIN_COST, ROOT
 from testkit.containers import COMPOSE, free_port, need_engine, run
-from tieline import Client, InputError, Iteration, Notice
+from testkit.stack import until
+from tieline import Client, InputError, Iteration, Notice, OwnerClient
 
 pytestmark = pytest.mark.containers
 
@@ -112,6 +113,23 @@ class TestTheCommittedStack:
             members = {member["Name"] for member in network["Containers"].values()}
             assert members == {stack.container(agent), stack.container("coordinator")}
             assert network["Internal"]
+
+    def test_an_owner_reaches_their_agent_with_one_command(self, stack):
+        stack.first_run()
+        assert "optimal" in stack.compose("exec", AGENTS[1], "tieline", "owner", "results")
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            port = stack.variables["TIELINE_OWNER_PORT"] = str(free.getsockname()[1])
+        relay = stack.compose(
+            "-f", "compose.owners.yaml", "run", "--detach", "--service-ports", "owner-region-2"
+        )
+        token = stack.execute(AGENTS[1], "cat", "/data/owner-token")
+        try:
+            url = f"http://127.0.0.1:{port}"
+            assert "Owner's token" in until(lambda: httpx.get(url, trust_env=False)).text
+            with OwnerClient(url, token=token) as owner:
+                assert owner.result().summary.name == "region-2"
+        finally:
+            run("docker", "rm", "--force", relay)
 
     def test_a_run_survives_a_killed_agent_and_a_cut_network(self, stack):
         stack.first_run()
