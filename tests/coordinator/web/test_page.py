@@ -7,9 +7,11 @@ from typing import get_args
 import pytest
 from playwright.sync_api import expect
 
+from testkit.days import STUDIES
 from testkit.pages import MARKUP, card, number, rows, sticking_out
 from testkit.proxy import Call
 from testkit.services import CASE30_OPTIMUM, Gate, bearer, halves, stack_in_threads, token_file
+from tieline.study.sources import load_study
 from tieline_shared.options import Method
 
 MID_RUN_STEP = 14
@@ -123,6 +125,48 @@ def test_on_a_phone_a_run_is_labelled_and_found_again(visit, phone, stack, scree
     expect(listed).not_to_contain_text(plain[:8])
     page.get_by_label("Filter by label").clear()
     expect(listed).to_have_count(2)
+
+
+def test_an_insecure_run_is_started_and_an_outage_followed_to_its_state(
+    visit, tmp_path, screenshot
+):
+    reference = 16480.44123, 165585.166  # cost and objective of `insecure` in outages.csv
+    with stack_in_threads(tmp_path, load_study(STUDIES / "coast_stressed.m").regions) as stack:
+        page = visit(home := f"{stack.coordinator.url}/")
+        page.get_by_label("Outages to survive").select_option("all")
+        page.get_by_text("After an outage").click()
+        page.get_by_label("Overload price").fill("dear")
+        page.get_by_role("button", name="Start run").click()
+        expect(page.locator("#start-problem")).to_contain_text("overload_price")
+        page.get_by_label("Overload price").fill("300")
+        page.get_by_label("Imbalance price").fill("2000")
+        page.get_by_role("button", name="Start run").click()
+        for place in (page.locator(".headline"), page.get_by_role("navigation")):
+            expect(place).to_contain_text("Optimal, not secure")
+        expect(card(page, "Outages")).to_be_visible()
+        cost, penalty = map(number, page.locator(".figures dd").all_text_contents()[:2])
+        assert (cost, cost + penalty) == pytest.approx(reference, rel=1e-5)
+
+        card(page, "Outages").get_by_role("searchbox").fill("violated")
+        card(page, "Outages").locator("td button").first.click()
+        expect(page.locator(".region.violated")).not_to_have_count(0)
+        from_the_result = [(row["Tie"], row["MW"], row["Loading"]) for row in rows(page, "Ties")]
+        page.wait_for_url(f"{home}#run=*&outage=*")
+        page.reload()
+        page.get_by_role("button", name="Fetch its full state").click()
+        expect(card(page, "Voltage profile, p.u.")).to_be_visible()
+        assert [(r["Tie"], r["MW"], r["Loading"]) for r in rows(page, "Ties")] == from_the_result
+        expect(page.locator("main")).not_to_contain_text("Price")
+        screenshot("outage-live")
+
+        page.get_by_label("Outages to survive").select_option("generators")
+        page.get_by_label("Only assess").check()
+        page.get_by_role("button", name="Start run").click()
+        expect(page.locator(".headline")).to_contain_text("outages only assessed")
+        assert all(row["Outage"].startswith("generator") for row in rows(page, "Outages"))
+        page.get_by_role("link", name="Compare with").click()
+        totals = {row["Figure"]: number(row["A"]) for row in rows(page, "Totals")}
+        assert (totals["Cost, per hour"], totals["Penalty"]) == (cost, penalty)
 
 
 def test_a_silent_agent_shows_in_the_list_the_map_and_the_run(visit, stack, screenshot):
