@@ -6,8 +6,11 @@ import numpy as np
 
 from tieline_coordinator.consensus.boundary import Boundary
 from tieline_shared.linalg.arrays import Floats, Ints, unpack_symmetric
-from tieline_shared.linalg.elimination import solve_symmetric
+from tieline_shared.linalg.elimination import solve_each
 from tieline_shared.wire.condensed import Stage
+
+GROUP_ENTRIES = 500_000
+"""Outages are eliminated in groups whose matrices have about this many entries."""
 
 
 class Star:
@@ -36,29 +39,34 @@ class Star:
         """
         count, size, negative = self._count, self._boundary.outage_size, 0
         total = np.zeros((count, count + rights.shape[2]))
-        grids = [np.ix_(rows, rows) for rows in self._boundary.outage_rows]
-        for number, right in enumerate(rights):
-            matrix, sides = np.zeros((size, size)), np.zeros((size, total.shape[1]), order="F")
-            sides[:, count:], acrosses = right, []
-            for rows, grid, own, part in zip(
-                self._boundary.outage_rows, grids, self._own, self._parts, strict=True
+        group = max(1, GROUP_ENTRIES // max(1, size * (size + count)))
+        for start in range(0, len(rights), group):
+            chosen = slice(start, start + group)
+            number = len(rights[chosen])
+            matrices, sides = np.zeros((number, size**2)), np.zeros((number, size, total.shape[1]))
+            sides[:, :, count:], acrosses = rights[chosen], []
+            for rows, own, part in zip(
+                self._boundary.outage_rows, self._own, self._parts, strict=True
             ):
-                packed = len(rows) * (len(rows) + 1) // 2
-                matrix[grid] += unpack_symmetric(part[number, :packed], len(rows))
-                acrosses.append(part[number, packed:].reshape(len(rows), own.stop - own.start))
-                sides[rows, own] = acrosses[-1]
-            if (solved := solve_symmetric(matrix, sides)) is None:
+                packed, width = len(rows) * (len(rows) + 1) // 2, own.stop - own.start
+                places = unpack_symmetric(np.arange(float(packed)), len(rows)).astype(int).ravel()
+                matrices[:, (rows[:, None] * size + rows).ravel()] += part[chosen, places]
+                acrosses.append(part[chosen, packed:].reshape(number * len(rows), width))
+                sides[:, rows, own] = acrosses[-1].reshape(number, len(rows), width)
+            if (solved := solve_each(matrices.reshape(number, size, size), sides)) is None:
                 return None
             negative += solved.negative_eigenvalues
             for rows, own, across in zip(
                 self._boundary.outage_rows, self._own, acrosses, strict=True
             ):
-                total[own] -= across.T @ solved.solutions[rows]
+                total[own] -= across.T @ solved.solutions[:, rows].reshape(
+                    len(across), total.shape[1]
+                )
             self._responses.append(solved.solutions)
         matrix = total[:, :count]
         return (matrix + matrix.T) / 2, total[:, count:], negative
 
     def outage_steps(self, step: Floats) -> list[Floats]:
         """For this step of the period's unknowns."""
-        count, sigma = self._count, step[self._boundary.period_size :]
-        return [response[:, count:] - response[:, :count] @ sigma for response in self._responses]
+        weights = np.vstack([-step[self._boundary.period_size :], np.eye(step.shape[1])])
+        return [(group @ weights).reshape(-1, step.shape[1]) for group in self._responses]

@@ -33,6 +33,8 @@ BOLD_BELOW = 0.1
 """With a smaller τ, a run counts as near the optimum."""
 NONCONVEX_BARRIER = 1e-2 * PRICE_SCALE
 RUNAWAY_PRICE = 1e6 * PRICE_SCALE
+ROUGH_BARRIER, ROUGH_BALANCE = 1e-2, 0.1
+"""From here on, the dispatch changes little. That is about half way."""
 MAX_BACKTRACKS = 4
 MAX_REGULARISATION = 1e12
 DAY_DIAGNOSIS_PATIENCE = 160
@@ -56,7 +58,7 @@ _APPROACHES: dict[Origin, _Approach] = {
     # From afar the barrier must outweigh the cost, or the first steps jam at the bounds.
     "cold": _Approach(barrier=PRICE_SCALE, patience=40),
     "current point": _Approach(barrier=1.0, patience=40),
-    "more outages": _Approach(barrier=10.0, patience=60),
+    "more outages": _Approach(barrier=0.1, patience=60),
     "earlier run": _Approach(barrier=1e-3, patience=10, reach=30.0),
 }
 
@@ -159,6 +161,12 @@ def _next_barrier(barrier: float, trial: _Trial, bounds: int, nonconvex: bool) -
     return float(max(floor, min(barrier, max(share * mean, held))))
 
 
+def _roughly_right(trial: _Trial, bounds: int) -> bool:
+    mean = sum(reply.complementarity for reply in trial.replies) / bounds
+    moved = trial.request.primal_length > 0
+    return moved and mean < ROUGH_BARRIER and trial.assessment.primal < ROUGH_BALANCE
+
+
 def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verdict:
     """Iterate until the certificate holds. With `elastic`, minimise violations instead of cost."""
     run.start(run.default_model.model_copy(update={"elastic": elastic}), origin)
@@ -168,7 +176,7 @@ def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verd
         patience = DAY_DIAGNOSIS_PATIENCE
     bounds = max(1, sum(reply.bounds for reply in team.ask_all(BeginBarrier(barrier=barrier))))
     coordination, line, watchdog = _Coordination(run), LineFilter(), Watchdog(patience)
-    longest = Condense()
+    longest, asked = Condense(), False
     with team.iterating():
         for _ in run.iterations(MAX_ITERATIONS):
             trial = coordination.search(longest, line)
@@ -179,6 +187,12 @@ def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verd
                 return Verdict(False, "drove the prices beyond all bounds")
             if watchdog.stalled(trial.assessment.error, trial.assessment.imbalance):
                 return Verdict(False, "stalled")
+            if (
+                not asked
+                and (asked := _roughly_right(trial, bounds))
+                and not run.is_worth_finishing()
+            ):
+                return Verdict(False)
 
             steps = coordination.boundary_steps(trial)
             barrier = _next_barrier(barrier, trial, bounds, coordination.nonconvex)

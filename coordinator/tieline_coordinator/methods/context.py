@@ -60,6 +60,8 @@ class RunContext:
         """The name under which iterations are recorded."""
         self.has_fallback = False
         """Whether another method follows if this one stops short."""
+        self.is_worth_finishing: Callable[[], bool] = lambda: True
+        """A method may ask once its point is roughly right, and stop if the problem has changed."""
         self._recorded = team.seconds.model_copy()
         self.marginal_cost = _marginal_cost(regions, options)
         self.periods = agreed_periods({r.name: r.periods for r in regions}, options)

@@ -1,7 +1,7 @@
 """Screening: only the outages that matter enter the problem.
 
 1. Solve with the outages taken so far; at first, with none.
-2. Check all others at that dispatch, by power flow.
+2. Check all others by power flow: once the dispatch is roughly right, and again at the optimum.
 3. Take in the worst of those that miss a limit or do not converge, and go back to 1.
 
 An outage whose flow keeps every limit adds no penalty and no binding constraint. So once all others
@@ -17,8 +17,10 @@ from tieline_coordinator.methods.context import Origin, RunContext, Verdict
 from tieline_coordinator.methods.flows import flow_rows, solve_flows
 from tieline_shared.wire.outages import BeginFlows, JudgeFlows
 
-FIRST_ROUND = 8
-"""So many outages are taken in for each period. Later rounds may double the problem."""
+FAR = 0.5
+"""In p.u. After a larger violation, the optimum is so far away that a cold start is faster."""
+FEW = 1.5
+"""Times the size of the problem."""
 BATCH_ENTRIES = 4_000_000
 """Of the matrices of one batch at the coordinator."""
 
@@ -60,13 +62,45 @@ def check_outages(run: RunContext) -> list[Violated]:
     return sorted(found, key=lambda violated: -violated.size)
 
 
+class _Rounds:
+    """Chooses the outages to take in."""
+
+    def __init__(self, run: RunContext) -> None:
+        self._run = run
+        self._passed_over: set[tuple[int, int]] = set()
+        self.worst = 0.0
+        """The largest violation that the last check found."""
+
+    def complete(self) -> bool:
+        """Whether no outage is violated. If some are, the problem grows.
+
+        Many outages miss the same limit, and curing the worst of them cures the rest. But a round
+        costs as much as the whole problem, so the rest come too if they are few or have lasted.
+        """
+        run, violated = self._run, check_outages(self._run)
+        states = {each.state for each in violated}
+        chosen = {each.state for each in violated if each.leads} | states & self._passed_over
+        if not chosen or len(states - chosen) <= FEW * (len(run.taken) + len(chosen)):
+            chosen = states
+        self._passed_over = states if run.taken else set()
+        self.worst = violated[0].size if violated else 0.0
+        run.taken |= chosen
+        return not violated
+
+
 def screened(
     attempt: Callable[[RunContext, Origin], Verdict], run: RunContext, origin: Origin
 ) -> Verdict:
     """The attempt, repeated until the outages that it leaves out do no harm."""
-    while (verdict := attempt(run, origin)).optimal and (violated := check_outages(run)):
-        leading = [each for each in violated if each.leads] or violated
-        room = max(FIRST_ROUND * run.boundary.periods, len(run.taken))
-        run.taken.update(each.state for each in leading[:room])
-        origin = "more outages"
-    return verdict
+    rounds, before = _Rounds(run), run.is_worth_finishing
+    run.is_worth_finishing = rounds.complete
+    try:
+        while True:
+            count = len(run.taken)
+            if (verdict := attempt(run, origin)).optimal:
+                rounds.complete()
+            if len(run.taken) == count:
+                return verdict
+            origin = "cold" if rounds.worst > FAR else "more outages"
+    finally:
+        run.is_worth_finishing = before

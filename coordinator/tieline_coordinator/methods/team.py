@@ -70,12 +70,12 @@ class Team:
     def iterating(self) -> Iterator[None]:
         """Count what happens inside as the method's iterations."""
         self.tick()
-        self._iterating = True
+        before, self._iterating = self._iterating, True
         try:
             yield
         finally:
             self.tick()
-            self._iterating = False
+            self._iterating = before
 
     def tick(self) -> None:
         """Bring `seconds` up to date."""

@@ -33,9 +33,30 @@ def solve_symmetric(matrix: Floats, right: Floats) -> Solved | None:
     factors, pivots, solutions, failed = lapack.dsysv(matrix, right, lwork=64 * len(matrix))
     if failed or not np.isfinite(solutions).all():
         return None
-    # A 2×2 pivot, marked by two negative entries, has one eigenvalue of each sign.
+    return Solved(solutions, _negative(factors.diagonal(), pivots))
+
+
+def solve_each(matrices: Floats, rights: Floats) -> Solved | None:
+    """The same for a stack of matrices, with their inertias added up.
+
+    With many right-hand sides, LU is so much faster that a second factorisation pays.
+    """
+    count, size, _ = matrices.shape
+    diagonals, pivots = np.zeros((count, size)), np.zeros((count, size), int)
+    for at, matrix in enumerate(matrices if size else ()):
+        factors, pivots[at], _ = lapack.dsytrf(matrix.T, lwork=64 * size)
+        diagonals[at] = factors.diagonal()
+    try:
+        solutions = np.linalg.solve(matrices, rights)
+    except np.linalg.LinAlgError:
+        return None
+    return Solved(solutions, _negative(diagonals, pivots)) if np.isfinite(solutions).all() else None
+
+
+def _negative(diagonal: Floats, pivots: Ints) -> int:
+    """A 2×2 pivot, marked by two negative entries, has one eigenvalue of each sign."""
     single = pivots > 0
-    return Solved(solutions, int((factors.diagonal()[single] < 0).sum() + (~single).sum() // 2))
+    return int((diagonal[single] < 0).sum() + (~single).sum() // 2)
 
 
 @dataclass(frozen=True)

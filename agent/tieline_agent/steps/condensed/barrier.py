@@ -90,6 +90,12 @@ class Barrier:
             pressure = np.maximum(self._signs * start.gradient[self._variables] * inside, 1e-100)
             margin = np.minimum(margin, self._barrier / pressure)
         else:
+            if not model.settings.elastic:  # a penalty starts where the barrier would hold it
+                price = np.zeros(len(x))
+                price[model.misses] = start.gradient[model.misses]
+                margin = np.minimum(
+                    margin, self._barrier / np.maximum(price[self._variables], 1e-100)
+                )
             x = x + self._spread(self._signs * np.maximum(margin - self._gaps(x), 0.0))
         distance = np.maximum(self._gaps(x), margin)
         z = np.maximum(self._barrier / distance, pressure)

@@ -59,9 +59,9 @@ class Schurs:
         for start, stop, taken, matrix in self._levels:
             matrix.data = lower[taken]
             y[start:stop] -= matrix @ y[:start]
-        y = y[self._stacked]
+        y = y.take(self._stacked, axis=0)
         pivots = np.append(self._factor.pivots[self._reach], 1.0)[self._stacked]
-        products: Floats = y.transpose(0, 2, 1) @ (y / pivots[:, :, None])
+        products: Floats = y.transpose(0, 2, 1) @ (y * (1 / pivots)[:, :, None])
         return products
 
 

@@ -112,7 +112,8 @@ class NewtonSystem:
         self._w = 1 / (self._slack_give + epsilon[model.limit_rows])
         weights = np.zeros(model.equations.m)
         weights[model.limit_rows] = self._w
-        products = (entries * weights[pattern.rows])[plan.pairs[0]] * entries[plan.pairs[1]]
+        products = (entries * weights[pattern.rows]).take(plan.pairs[0])
+        products *= entries.take(plan.pairs[1])
         parts = np.concatenate([point.curvature, entries, products])
         self._values = add_up(plan.places, parts, plan.size + 1)
         diagonal = np.concatenate([stiffness + regularisation.primal * self._damped, -epsilon])
