@@ -1,6 +1,6 @@
 import pytest
 
-from testkit.browser import browser, screenshot, tab, visit  # noqa: F401
+from testkit.browser import browser, phone, screenshot, tab, visit  # noqa: F401
 from tieline.study.outputs import write_report
 
 
