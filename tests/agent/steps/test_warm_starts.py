@@ -35,7 +35,7 @@ def after_a_change(problem, method, change):
         ("case118", None, "auto", 1.02),
         swept("case118", None, "auto", 0.98),
         ("case118", None, "condensed", 1.02),
-        (PGLIB["1354_pegase"].path, 4, "auto", 1.02),
+        swept(PGLIB["1354_pegase"].path, 4, "auto", 1.02),
     ],
 )
 def test_a_small_change_of_load_takes_half_the_iterations(case, regions, method, factor):

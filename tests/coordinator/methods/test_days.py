@@ -8,6 +8,7 @@ import pytest
 from testkit.days import STUDIES, day_faults, pglib_day
 from testkit.grids import Tap, agents_of, changed, cut, over_periods, solved
 from testkit.owners import solved_in_private
+from testkit.sweeps import swept
 from tieline import solve
 from tieline.solving.blas import one_blas_thread
 from tieline.solving.in_process import run_in_process, solve_in_process
@@ -42,7 +43,12 @@ def each_way(grid, way, **options):
     ("name", "how"),
     [
         *((name, {"regions": 2 + number % 3}) for number, name in enumerate(DAYS)),
-        *((name, {"method": "central"}) for name in DAYS if name != "case118_day"),
+        *(
+            swept(name, {"method": "central"})
+            for name in DAYS
+            if name not in ("case118_day", "uneven_stamps")
+        ),
+        ("uneven_stamps", {"method": "central"}),
         ("uneven_stamps", {"share": "boundary", "in_process": False}),
     ],
 )
@@ -54,6 +60,7 @@ def test_known_optima(name, how):
         expected,
         None,
     )
+    assert bool(result.buses) == ("share" not in how)
     assert sum(period.cost for period in result.periods) == expected
     assert sum(region.cost for region in result.regions) == expected
 

@@ -10,6 +10,7 @@ from pydantic_core import from_json
 from testkit.grids import changed, solved
 from testkit.proxy import Call, Response
 from testkit.services import at_step, events, halves, iterates, stack_in_threads, undisturbed
+from testkit.sweeps import swept
 from tieline_agent.steps.session import Session
 from tieline_shared.errors import NumericalError
 from tieline_shared.wire import encoding
@@ -72,7 +73,8 @@ def test_nan_in_a_reply(stack, method):
 
 
 @pytest.mark.parametrize("method", ["aladin", "condensed"])
-def test_each_array_of_each_reply_too_short(stack, method):
+@pytest.mark.parametrize("stride", [3, swept(1)])
+def test_the_arrays_of_each_reply_too_short(stack, method, stride):
     places = {}
 
     def note(call):
@@ -87,7 +89,7 @@ def test_each_array_of_each_reply_too_short(stack, method):
     stack.solve(method=method, max_iterations=3)
     assert len(places) > 3
     for step, count in places.values():
-        for n in range(count):
+        for n in range(0, count, stride):
             at_step(stack.proxies[1], step, altered(lambda r, n=n: list(arrays(r))[n].pop()))
             assert_blamed(stack.solve(method=method, max_iterations=3), "protocol", "")
 

@@ -3,13 +3,28 @@
 import pytest
 
 from testkit.cases import CASES, MATPOWER, PLAIN, reference, saved
+from testkit.sweeps import swept
 from tieline import solve
 
 SMALL = reference("small_cases.csv")
+SPELLINGS = {
+    "expressions.m",
+    "saved_as_mat.mat",
+    "typed_by_hand.m",
+    "unit_statements.m",
+    "version_1.m",
+}
+"""Their quirks end in the reader, so one method shows them."""
 
 
-@pytest.mark.parametrize("method", ["central", "aladin", "condensed"])
-@pytest.mark.parametrize("name", SMALL)
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        swept(name, method) if name in SPELLINGS and method != "central" else (name, method)
+        for name in SMALL
+        for method in ("central", "aladin", "condensed")
+    ],
+)
 def test_small_cases(name, method):
     result = solve(CASES / name, method=method, in_process=True)
     if SMALL[name] == "infeasible":

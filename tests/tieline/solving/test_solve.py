@@ -54,7 +54,7 @@ def test_json_is_alone_on_standard_output(cli, how):
 
 
 def test_boundary_sharing_keeps_the_tables_with_the_agents(cli):
-    result = json.loads(cli("solve", PLAIN, "--share", "boundary", "--json").out)
+    result = json.loads(cli("solve", PLAIN, "--share", "boundary", "--in-process", "--json").out)
     assert result["objective"] == pytest.approx(PLAIN_COST, rel=1e-5)
     assert (len(result["buses"]), len(result["ties"])) == (0, 2)
 

@@ -1,7 +1,5 @@
 """What becomes of a feeder's slack once a tie has replaced it."""
 
-import copy
-
 import pandapower as pp
 import pandapower.networks
 import pytest
@@ -10,6 +8,7 @@ from testkit.cases import saved
 from testkit.networks import runopp
 from tieline import solve
 from tieline.bundled import CASES
+from tieline.formats.pandapower.library import copied, empty_network
 from tieline.study.extract import region_from_case
 from tieline_shared.grid.region_files import read_region, write_region
 
@@ -32,7 +31,7 @@ def cigre():
 
 @pytest.fixture
 def net(cigre):
-    return copy.deepcopy(cigre)
+    return copied(cigre)
 
 
 def extract(folder, case, *rows, name="feeder"):
@@ -54,7 +53,7 @@ def with_grid_above(net):
 
 
 def test_the_joint_optimum_is_runopps_on_the_joined_network(net, tmp_path, caplog):
-    above = pp.create_empty_network()
+    above = empty_network()
     with_grid_above(above)
     folder = tmp_path / "regions"
     folder.mkdir()

@@ -7,7 +7,7 @@ from testkit.cases import refusal, saved
 from testkit.networks import branch_losses
 from tieline import solve
 from tieline.formats import load_case
-from tieline.formats.pandapower.library import copied
+from tieline.formats.pandapower.library import copied, empty_network
 from tieline.study.extract import region_from_case
 from tieline.study.profiles import case_with_profile
 from tieline.study.sources import load_study
@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 @pytest.fixture(scope="module")
 def original():
     """Power costs 10 up to 2 MW and 50 beyond, and the lines lose next to nothing."""
-    net = pp.create_empty_network()
+    net = empty_network()
     pp.create_buses(net, 3, 20, min_vm_pu=0.9, max_vm_pu=1.1)
     pp.create_ext_grid(net, 0)
     pp.create_pwl_cost(net, 0, "ext_grid", [[-10, 2, 10], [2, 10, 50]])

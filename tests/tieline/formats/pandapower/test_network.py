@@ -10,7 +10,7 @@ from testkit.cases import refusal, saved
 from testkit.networks import branch_losses, runopp
 from tieline import solve
 from tieline.formats import load_case
-from tieline.formats.pandapower.library import copied
+from tieline.formats.pandapower.library import copied, empty_network
 from tieline.study.sources import load_study
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -19,7 +19,8 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 @pytest.fixture(scope="module")
 def original():
     """Odd indices, a joined bus, an open switch, iron losses, and a generator out of service."""
-    net = pp.create_empty_network(sn_mva=10)
+    net = empty_network()
+    net.sn_mva = 10
     for index, kv, zone in (
         (0, 110, "hv"),
         (7, 20, "hv"),

@@ -1,12 +1,11 @@
 """Outages of a pandapower network's elements."""
 
-import copy
-
 import pandapower as pp
 import pytest
 
 from testkit.cases import saved
 from tieline.formats import load_case
+from tieline.formats.pandapower.library import copied, empty_network
 from tieline.study.sources import load_study
 from tieline.study.split import split_grid
 from tieline_shared.grid.single_outages import outages_for
@@ -17,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 @pytest.fixture(scope="module")
 def original():
     """Two three-winding transformers side by side, and a generator behind two lines."""
-    net = pp.create_empty_network()
+    net = empty_network()
     pp.create_buses(net, 4, [110, 20, 10, 20], min_vm_pu=0.9, max_vm_pu=1.1)
     box = {"min_p_mw": 0, "min_q_mvar": -30, "max_q_mvar": 30}
     pp.create_ext_grid(net, 0, max_p_mw=100, **box)
@@ -33,7 +32,7 @@ def original():
 
 @pytest.fixture
 def net(original):
-    return copy.deepcopy(original)
+    return copied(original)
 
 
 @pytest.mark.parametrize("apart", [(), (0,), (1, 3), (4,)])
