@@ -1,5 +1,6 @@
 """What `--out` writes: the result as JSON, CSV tables, a solved MATPOWER case and a report."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -18,6 +19,8 @@ from tieline_shared.results import Result
 from tieline_shared.results.csv_tables import TABLES, states_csv, table_csv, write_table
 from tieline_shared.storage.text_files import write_text
 
+_log = logging.getLogger(__name__)
+
 _SOLVED_MARK = "Solved by Tieline"
 _STATE_TABLES = (*GRID_TABLES, "ties")
 _MARKS = {f"outage_{table}": ",row,region," for table in GRID_TABLES} | {
@@ -31,6 +34,7 @@ _MARKS = {f"outage_{table}": ",row,region," for table in GRID_TABLES} | {
 def write_outputs(result: Result, study: Study | None, out_dir: str | Path) -> list[Path]:
     """Write result.json, a CSV file per table and, for a snapshot's optimum, solved.m.
 
+    An operator's model is written back as NAME_solved, and what that leaves to say is a note.
     A file that the study was read from is kept: its namesake gets `_out` added.
     """
     inputs = {path.resolve() for path in study.files} if study else set()
@@ -42,6 +46,14 @@ def write_outputs(result: Result, study: Study | None, out_dir: str | Path) -> l
         return path
 
     written = [place("result.json")]
+    if study and study.models:
+        from tieline.study.solved_models import write_models
+
+        models, notes = write_models(result, study, place)
+        written += models
+        result.notes += notes
+        for note in notes:
+            _log.warning(note)
     write_text(written[0], result.model_dump_json(indent=1) + "\n")
     for name, text in _tables(result).items():
         path = place(f"{name}.csv")
@@ -123,6 +135,8 @@ def _solved_case(result: Result, study: Study, stem: str) -> str:
     solved = solved_matrices(case, entries)
     if result.storage:
         lines.append("Storage draws ps and qs, as in PowerModels. MATPOWER needs them in PD, QD.")
+    if any(branch.from_end or branch.to_end for branch in study.grid.branches):
+        lines.append("The branches' own shunts are in GS and BS, and their currents MVA at 1 p.u.")
     if shift := number_from_one(solved):
         lines.append(f"Bus numbers are raised by {shift}, since MATPOWER's start at 1.")
     return case_text(solved, stem, "\n".join(lines))

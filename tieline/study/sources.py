@@ -91,6 +91,11 @@ class Study(ABC):
         """The whole grid, if it came as one, and else the regions."""
         return self.regions
 
+    @property
+    @abstractmethod
+    def models(self) -> Sequence[tuple[Model, Region | None]]:
+        """The operators' own files, each with its region unless it is the whole grid."""
+
     @abstractmethod
     def with_profiles(self, profiles: str | Path) -> "Study":
         """The same study over the periods of this table."""
@@ -139,6 +144,10 @@ class CaseStudy(Study):
         return self.case.grid
 
     @property
+    def models(self) -> Sequence[tuple[Model, Region | None]]:
+        return [(self.case.model, None)] if self.case.model else []
+
+    @property
     def as_given(self) -> list[Region]:
         return [self.grid]
 
@@ -167,8 +176,8 @@ class RegionsStudy(Study):
     """Regions written on their own, to be merged only for the central solve."""
 
     given: list[Region]
-    models: Mapping[str, Model] = field(default_factory=dict, compare=False)
-    """The operators' own files among them, by region."""
+    read_from: Mapping[str, Model] = field(default_factory=dict, compare=False)
+    """By region."""
 
     @property
     def regions(self) -> list[Region]:
@@ -182,6 +191,10 @@ class RegionsStudy(Study):
     @property
     def grid(self) -> Region:
         return self.merged.grid
+
+    @property
+    def models(self) -> Sequence[tuple[Model, Region | None]]:
+        return [(self.read_from[r.name], r) for r in self.given if r.name in self.read_from]
 
     def with_profiles(self, profiles: str | Path) -> Study:
         given, notes, files = regions_with_profile(self.given, profiles)

@@ -21,6 +21,7 @@ from tieline_agent.steps.start.outages import carried_over, same_base
 from tieline_agent.steps.start.proposal import Proposal
 from tieline_agent.steps.start.warm import warm_proposal
 from tieline_shared.errors import InputError, NumericalError
+from tieline_shared.grid.boundary_lines import joined
 from tieline_shared.grid.outage_limits import check_outage_count
 from tieline_shared.grid.region import Region
 from tieline_shared.linalg.arrays import Floats
@@ -34,6 +35,7 @@ from tieline_shared.wire.condensed import (
     Direction,
     Recover,
 )
+from tieline_shared.wire.joining import Join, Joined
 from tieline_shared.wire.lifecycle import Finish, Finished, RegionInfo
 from tieline_shared.wire.messages import Reply, Request
 from tieline_shared.wire.outages import (
@@ -83,6 +85,7 @@ class Session:
         self, region: Region, info: RegionInfo, earlier: Callable[[str], RegionResult | None]
     ) -> None:
         self.region, self._info, self._earlier = region, info, earlier
+        self._notes: list[str] = []
         self._boundary_size = 0
         self._directions = Directions()
         self._proposal: Proposal | None = None
@@ -117,6 +120,7 @@ class Session:
     def handle(self, request: Request) -> Reply:
         """Take any step but `Open`."""
         handlers: dict[type[Request], Callable[[Any], Reply]] = {
+            Join: self._join,
             ListOutages: self._list_outages,
             PlanOutages: self._plan_outages,
             Prepare: self._prepare,
@@ -147,6 +151,11 @@ class Session:
             raise NumericalError(
                 f"region {self.region.name} met numbers beyond the floating-point range"
             ) from error
+
+    def _join(self, request: Join) -> Joined:
+        self.region, notes = joined(self.region, request.agreed_kv, request.idle)
+        self._notes += notes
+        return Joined()
 
     def _list_outages(self, request: ListOutages) -> OutageList:
         private = self._info.share == "boundary"
@@ -263,6 +272,7 @@ class Session:
 
     def _finish(self, request: Finish) -> Finished:
         self._result = result = region_result(self.point, self._info, request.status)
+        result.notes += self._notes
         if self._screen:
             self.states = self._screen.report(self.point, result)
         return Finished(result=result)

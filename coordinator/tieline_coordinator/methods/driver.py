@@ -11,6 +11,7 @@ from dataclasses import replace
 from functools import partial
 
 from tieline_coordinator.consensus.certificate import Assessment
+from tieline_coordinator.consensus.nodes import join_at_nodes
 from tieline_coordinator.links.protocols import Link
 from tieline_coordinator.methods.assemble import fill_tables
 from tieline_coordinator.methods.catalogue import SOLVERS, Attempt, Solver
@@ -68,6 +69,10 @@ def drive(
             RegionSummary(name=r.name, share=r.share, data_version=r.data_version) for r in regions
         ]
         _check_protocol(regions)
+        joining = join_at_nodes(regions)
+        if joining.steps:
+            team.ask(joining.steps)
+            regions = list(joining.regions)
         run = RunContext(team, regions, options, on_iteration or (lambda _: None))
         chosen = {method: solvers[method] for method in _methods(run, solvers)}
         if run.outages and options.task == "solve":
@@ -81,6 +86,7 @@ def drive(
             check_outages(run)
         parts = [reply.result for reply in team.ask_all(Finish(status=status))]
         fill_tables(result, parts, run.boundary.ties, run.periods)
+        result.notes += joining.notes
         result.status = status
         if run.outages:
             add_outages(run, result, parts)

@@ -74,6 +74,8 @@ def _table(result: results.Tables, table: str) -> tuple[list[str], list[list[obj
             rows = sorted(rows, key=lambda row: row.period)
     if table == "generators" and not result.periods and all(g.mu_ramp is None for g in rows):
         columns.remove("mu_ramp")
+    if table == "buses" and all(bus.vm_kv is None for bus in rows):
+        columns = [column for column in columns if column not in ("vm_kv", "source_id", "role")]
     checked = result.contingencies or getattr(result, "secure", None) is not None
     if "outage" in columns:
         columns.remove("outage")

@@ -52,11 +52,33 @@ def grid_matrices(grid: Region, **facts: Mapping[int, float]) -> Matrices:
         "dclinecost": _costs([line.cost_p for line in grid.dc_lines]),
         "storage": _matrix("storage", map(_storage, grid.storage)),
     }
+    _fold_ends(grid, tables["bus"], tables["branch"])
     names = [bus.name or "" for bus in grid.buses]
     case = Matrices(grid.base_mva, tables, {"bus_name": names} if any(names) else {})
     for fact, values in facts.items():
         case.column("bus", BUS_FACTS[fact])[:] = [values[bus.id] for bus in grid.buses]
     return case
+
+
+def _fold_ends(grid: Region, buses: Matrix, branches: Matrix) -> None:
+    """The shunts of branch ends go to their buses, and a rating is the tightest at 1 p.u."""
+    places = {bus.id: at for at, bus in enumerate(grid.buses)}
+    shunts = [COLUMNS["bus"].index(name) for name in ("GS", "BS")]
+    for row, branch in zip(branches, grid.branches, strict=True):
+        sides = (
+            (branch.from_end, branch.from_bus, branch.tap_ratio),
+            (branch.to_end, branch.to_bus, 1),
+        )
+        for end, bus, ratio in sides:
+            if end is None:
+                continue
+            scale = branch.in_service * grid.base_mva / ratio**2
+            buses[places[bus], shunts] += [end.g_pu * scale, end.b_pu * scale]
+            mva_per_ka = 3**0.5 * (grid.buses[places[bus]].base_kv or 0)
+            for name, infix in (("RATE_A", ""), ("RATE_B", "_b"), ("RATE_C", "_c")):
+                at, current = COLUMNS["branch"].index(name), getattr(end, f"rate{infix}_ka") or 0
+                ratings = row[at], getattr(end, f"rate{infix}_mva"), current * mva_per_ka
+                row[at] = min(filter(None, ratings), default=0)
 
 
 def _matrix(table: str, rows: Iterable[_Row]) -> Matrix:
@@ -76,6 +98,7 @@ def _bus(bus: Bus, supplied: bool) -> _Row:
         "QD": bus.load_q_mvar,
         "GS": bus.shunt_p_mw,
         "BS": bus.shunt_q_mvar,
+        "BASE_KV": bus.base_kv or 0,
         "VA": bus.reference_va_degree or 0,
         "VMAX": bus.max_vm_pu,
         "VMIN": bus.min_vm_pu,

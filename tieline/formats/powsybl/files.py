@@ -30,7 +30,6 @@ SUFFIXES = {
 RAW_VERSIONS = (32, 33, 35)
 
 _OWN_SUFFIX = {kind: suffix for suffix, kind in reversed(SUFFIXES.items())} | {"CGMES": ".zip"}
-_BOUNDARY_PROFILE = re.compile(rb"profile>[^<]*(Equipment|Topology)Boundary")
 _RAW_LEFT_OUT = re.compile(
     r"BEGIN (MULTI-TERMINAL DC|INDUCTION MACHINE|GNE)[A-Z ]* DATA.*\n"
     r"(?:@!.*\n)*(?!\s*(@!|0\s*/|0\s*$|Q))",
@@ -46,6 +45,7 @@ class Model:
     network: Any
     format: str
     path: Path
+    boundary: Path | None
     notes: tuple[str, ...] = ()
 
     @property
@@ -80,7 +80,7 @@ def read_model(path: Path, boundary: Path | None = None) -> Model:
             network = library.network.load(copy)
         except library.PyPowsyblError as error:
             raise InputError(f"{path}: {_reason(str(error), kind, boundary)}") from None
-    return Model(network, kind, path, notes)
+    return Model(network, kind, path, boundary, notes)
 
 
 def _contents(path: Path) -> tuple[str, list[_Member]]:
@@ -129,8 +129,19 @@ def _root_element(data: bytes, source: str) -> str:
     return ""
 
 
+def declares(member: _Member, profiles: str) -> bool:
+    """Whether a CGMES file's header names a profile that matches this pattern."""
+    header = member[1][:20_000].replace(b"\0", b"")
+    return bool(re.search(f"Model.profile>[^<]*/({profiles})".encode(), header))
+
+
 def _is_boundary(member: _Member) -> bool:
-    return bool(_BOUNDARY_PROFILE.search(member[1][:20_000].replace(b"\0", b"")))
+    return declares(member, "EquipmentBoundary|TopologyBoundary")
+
+
+def cgmes_profiles(path: Path, boundary: Path | None) -> list[_Member]:
+    """The names and contents of a model's files, as they were read."""
+    return _profiles(path, _contents(path)[1], boundary)
 
 
 def _profiles(path: Path, members: list[_Member], boundary: Path | None) -> list[_Member]:
