@@ -6,7 +6,15 @@ from unittest import mock
 
 import pytest
 
-from testkit.services import assert_problem, bearer, halves, stack_in_threads, token_file
+from testkit.joining import all_joined
+from testkit.services import (
+    assert_problem,
+    bearer,
+    coordinator_in_thread,
+    halves,
+    stack_in_threads,
+    token_file,
+)
 from tieline_agent.data import ledger
 from tieline_agent.data.store import AgentStore
 from tieline_shared.errors.refusals import StorageFullError
@@ -59,6 +67,15 @@ def test_every_message_is_counted_by_kind_and_size(stack):
         assert [kind["kind"] for kind in run["kinds"] if kind["interior"]] == interior
         assert all(kind["content"] for kind in run["kinds"])
         assert sent(agent).json()["runs"][0] == run
+
+
+def test_an_agent_that_dials_out_counts_what_the_coordinator_gets(tmp_path):
+    with coordinator_in_thread(tmp_path, []) as leader, all_joined(tmp_path, leader) as stack:
+        result = stack.result(run_id := stack.submit())
+        runs = [sent(agent, f"/{run_id}").json() for agent in stack.agents]
+    traffic = result.communication, result.setup_communication
+    assert sum(run["bytes"] for run in runs) == sum(part.bytes_up for part in traffic)
+    assert {run["messages"] for run in runs} == {sum(part.round_trips for part in traffic)}
 
 
 def test_refusals_and_descriptions_are_counted_too(stack):

@@ -117,8 +117,7 @@ class TestTheCommittedStack:
     def test_an_owner_reaches_their_agent_with_one_command(self, stack):
         stack.first_run()
         assert "optimal" in stack.compose("exec", AGENTS[1], "tieline", "owner", "results")
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            port = stack.variables["TIELINE_OWNER_PORT"] = str(free.getsockname()[1])
+        port = stack.variables["TIELINE_OWNER_PORT"] = str(free_port())
         relay = stack.compose(
             "-f", "compose.owners.yaml", "run", "--detach", "--service-ports", "owner-region-2"
         )
