@@ -46,8 +46,10 @@ def _agent(stack: Stack, host: str) -> str:
     sources = [{"configMap": {"name": each["metadata"]["name"]}} for each in maps]
     secrets = {f"{SECRETS}/token": f"{host}.token", OWNER_TOKEN_FILE: f"{host}.owner"}
     mounts = _secret_mounts(secrets) | {REGION_FOLDER: {"projected": {"sources": sources}}}
-    start = {"command": region.entrypoint} if region.entrypoint else {}
+    start: Manifest = {"command": region.entrypoint} if region.entrypoint else {}
     start["args"] = stack.agent_command(OWNER_TOKEN_FILE, region.region_file)
+    # For `tieline owner` in the pod.
+    start["env"] = [{"name": "TIELINE_OWNER_TOKEN_FILE", "value": OWNER_TOKEN_FILE}]
     only_the_coordinator = {
         "podSelector": {"matchLabels": _labels(host)},
         "policyTypes": ["Ingress", "Egress"],

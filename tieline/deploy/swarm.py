@@ -74,6 +74,7 @@ def swarm_files(stack: Stack, tokens: Mapping[str, bytes]) -> dict[str, bytes]:
         memory = f"${{TIELINE_AGENT_MEMORY:-{stack.memory_gib(host)}g}}"
         services[host] = _service(stack, host, memory) | {
             "command": stack.agent_command(OWNER_TOKEN_FILE, region.region_file),
+            "environment": {"TIELINE_OWNER_TOKEN_FILE": OWNER_TOKEN_FILE},  # for `tieline owner`
             "networks": [host],
             "secrets": own,
         }

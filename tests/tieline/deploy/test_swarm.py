@@ -92,6 +92,7 @@ def test_a_run_survives_a_killed_task(cli, tmp_path, stack_name):
         assert (state["HostConfig"]["Memory"] == 2**29) == (service != "coordinator")
     joined = docker("exec", container(LARGE), "cat", "/tmp/region.json")
     assert joined == (tmp_path / "regions/region-2.json").read_text().strip()
+    assert "region-1" in docker("exec", container(SMALL), "tieline", "owner", "status")
 
     url, token_file = f"http://127.0.0.1:{port}", folder / "tokens/operator.token"
     with Client(url) as client, pytest.raises(InputError, match="token"):
