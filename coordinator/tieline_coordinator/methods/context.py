@@ -203,6 +203,11 @@ def _common_base(regions: Sequence[RegionInfo]) -> float:
 def _marginal_cost(regions: Sequence[RegionInfo], options: RunOptions) -> float:
     if options.objective == "losses":
         return 1.0
+    if options.objective == "redispatch":
+        prices = [region.offer_price for region in regions if region.offer_price is not None]
+        if not prices:
+            raise InputError("No unit has an offer, so nothing can be redispatched.")
+        return max(prices) or 1.0
     costs = [region.marginal_cost for region in regions if region.marginal_cost is not None]
     if not costs:
         raise InputError("No generator has a cost. To minimise losses, use --objective losses.")
