@@ -75,13 +75,15 @@ def test_the_readme(tmp_path):
 def test_the_walk_through(tmp_path):
     output = output_of(on_free_ports(script_of("docs/walkthrough.md")), tmp_path)
     assert re.search(r"valley-t1.*,42\.\d+", output)
-    assert "bus 8 max vm" in output
+    assert re.search(r"bus 8,vm,max|bus 8,max,vm", output)
     assert re.search(r"optimal in \d iterations instead of 1\d\nsaves [1-9]\d* per hour", output)
     assert re.search(r"valley: data version 2, export \+[01]\.[1-9]", output)
     assert re.search(r"tso: data version 1, export -[01]\.[1-9]", output)
     assert re.search(r"Total cost: 156,826\.[12]", output)
-    assert re.search(r'"charge_mw":(7\.99|8\.0).*"period":13', output)
+    assert re.search(r"^13,.*,(7\.99\d*|8\.0\d*),", output, re.M)
     assert re.search(r"^4,valley-t1,", output, re.M)
+    assert "agent has ended with exit code 2" in output
+    assert "Ties that lack a partner: harbour" in output
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

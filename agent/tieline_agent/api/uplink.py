@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 from tieline_agent.api.settings import AgentSettings
 from tieline_shared.errors import InputError, ProtocolError, TielineError, UnreachableError
 from tieline_shared.results.runs import Problem
-from tieline_shared.serving.credentials import tls_context, unverified
+from tieline_shared.serving.credentials import tls_context
 from tieline_shared.serving.keep_alive import Connections, Headers, Patience, Response, head
 from tieline_shared.serving.proxies import proxy_for
 from tieline_shared.wire.encoding import JSON, decode
@@ -31,14 +31,14 @@ class Uplink:
         self._proxy = proxy_for(self.url)
         self._tls = self._check = None
         if self._parts.scheme == "https":
+            self._check = _pinned(pin) if pin and not settings.join_ca_file else None
             self._tls = tls_context(
                 server=False,
                 cert_file=settings.join_cert_file,
                 key_file=settings.join_key_file,
                 ca_file=settings.join_ca_file,
+                pinned=self._check is not None,
             )
-            if pin and not settings.join_ca_file:
-                self._tls, self._check = unverified(self._tls), _pinned(pin)
         elif pin:
             raise InputError(f"The invitation pins a certificate, so use https, not {self.url}.")
 

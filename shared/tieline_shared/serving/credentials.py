@@ -21,12 +21,24 @@ def read_token(path: Path | None) -> bytes | None:
 
 
 def tls_context(
-    *, server: bool, cert_file: Path | None, key_file: Path | None, ca_file: Path | None
+    *,
+    server: bool,
+    cert_file: Path | None,
+    key_file: Path | None,
+    ca_file: Path | None,
+    pinned: bool = False,
 ) -> ssl.SSLContext:
-    """TLS 1.2 or later. A client always verifies its peer; a server does if it has `ca_file`."""
+    """TLS 1.2 or later. A server verifies its peer if it has `ca_file`.
+
+    A client does, unless it is `pinned`: then its caller checks the peer's key.
+    """
     try:
         purpose = ssl.Purpose.CLIENT_AUTH if server else ssl.Purpose.SERVER_AUTH
-        context = ssl.create_default_context(purpose, cafile=ca_file)
+        if pinned:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+            context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+        else:
+            context = ssl.create_default_context(purpose, cafile=ca_file)
         if cert_file:
             # With a password given, an encrypted key is an error instead of a prompt.
             context.load_cert_chain(cert_file, key_file, password="")
@@ -35,11 +47,4 @@ def tls_context(
         raise InputError(f"Cannot load the TLS files {files}: {error}.") from None
     if ca_file:
         context.verify_mode = ssl.CERT_REQUIRED
-    return context
-
-
-def unverified(context: ssl.SSLContext) -> ssl.SSLContext:
-    """For a client that checks its peer's certificate against a pin instead."""
-    context.check_hostname = False
-    context.verify_mode = ssl.CERT_NONE
     return context
