@@ -74,8 +74,10 @@ def test_an_agent_that_dials_out_counts_what_the_coordinator_gets(tmp_path):
         result = stack.result(run_id := stack.submit())
         runs = [sent(agent, f"/{run_id}").json() for agent in stack.agents]
     traffic = result.communication, result.setup_communication
-    assert sum(run["bytes"] for run in runs) == sum(part.bytes_up for part in traffic)
-    assert {run["messages"] for run in runs} == {sum(part.round_trips for part in traffic)}
+    trips = sum(part.round_trips for part in traffic)
+    assert [run["messages"] for run in runs] == [trips, trips]
+    heads = sum(part.bytes_up for part in traffic) - sum(run["bytes"] for run in runs)
+    assert 0 < heads / (2 * trips) < 100  # the coordinator counts HTTP's heads too
 
 
 def test_refusals_and_descriptions_are_counted_too(stack):
