@@ -1,6 +1,6 @@
 """Distributed AC optimal power flow.
 
-`solve` and `assess` run a case on this machine; `Client` drives a coordinator that runs elsewhere.
+`solve`, `assess` and `flow` run a case on this machine; `Client` drives a coordinator elsewhere.
 `OwnerClient` talks to one's own agent.
 """
 
@@ -12,7 +12,7 @@ from tieline_shared import __version__
 if TYPE_CHECKING:
     from tieline.client import Client
     from tieline.client.owner import OwnerClient
-    from tieline.solving import assess, solve
+    from tieline.solving import assess, flow, solve
     from tieline_shared.errors import InputError, ProtocolError, TielineError, UnreachableError
     from tieline_shared.results import Iteration, Result
     from tieline_shared.results.runs import Notice, Run
@@ -30,6 +30,7 @@ __all__ = [
     "UnreachableError",
     "__version__",
     "assess",
+    "flow",
     "solve",
 ]
 
@@ -46,6 +47,7 @@ _HOMES = {
     "TielineError": "tieline_shared.errors",
     "UnreachableError": "tieline_shared.errors",
     "assess": "tieline.solving",
+    "flow": "tieline.solving",
     "solve": "tieline.solving",
 }
 

@@ -19,6 +19,7 @@ _SECTIONS = {
     "On this machine": (
         solve.solve,
         solve.assess,
+        solve.flow,
         files.check,
         files.split,
         files.extract,
@@ -61,5 +62,5 @@ def tieline(
 ) -> None:
     """Distributed AC optimal power flow. Try: tieline solve case118
 
-    Exit codes: 0 optimal, 2 bad input, 3 infeasible or not converged, 4 a service is unreachable.
+    Exit codes: 0 optimal or solved, 2 bad input, 3 infeasible or not converged, 4 unreachable.
     """

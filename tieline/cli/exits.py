@@ -35,6 +35,6 @@ def exit_code(outcome: "TielineError | Result") -> ExitCode:
         return ExitCode.NO_OPTIMUM
     if isinstance(outcome, TielineError):
         return ExitCode.UNREACHABLE  # the rest are a service's: silent, full or broken
-    if outcome.status == "optimal":
+    if outcome.succeeded:
         return ExitCode.OK
     return _FAILURES.get(outcome.error or "", ExitCode.NO_OPTIMUM)

@@ -56,6 +56,10 @@ Periods = Annotated[
 ]
 
 
+def _of_flows(name: str, help: str) -> Any:
+    return Option(name, help=help, rich_help_panel="Power flow")
+
+
 def _of_outages(*names: str, help: str, metavar: str | None = None) -> Any:
     return Option(*names, help=help, metavar=metavar, rich_help_panel="Outages")
 
@@ -135,6 +139,20 @@ class OutageFlags:
             "--outage", metavar="LABEL", help="Also give this outage's full state. Repeatable."
         ),
     ] = None
+
+
+@dataclass(frozen=True)
+class FlowFlags:
+    """What a power flow does beyond holding the set points. The names are those of `RunOptions`."""
+
+    distributed_slack: Annotated[
+        bool,
+        _of_flows("--distributed-slack", "An island's generators share its mismatch."),
+    ] = False
+    reactive_limits: Annotated[
+        bool,
+        _of_flows("--reactive-limits", "A unit lets go of its voltage once its Q runs out."),
+    ] = False
 
 
 @dataclass(frozen=True)

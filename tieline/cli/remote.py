@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 from tieline.cli.exits import ExitCode, exit_code
-from tieline.cli.options import DayFlags, Json, Out, OutageFlags, RunFlags
+from tieline.cli.options import DayFlags, FlowFlags, Json, Out, OutageFlags, RunFlags
 from tieline.cli.solve import conclude
 from tieline.cli.streams import Progress, amount, emit, note, printable, tell
 from tieline.solving import make_folder, save
@@ -49,9 +49,10 @@ def submit(
     flags: RunFlags,
     day: DayFlags,
     outages: OutageFlags,
+    flow: FlowFlags,
     remote: Remote,
     task: Annotated[
-        Task, Option(help="assess solves the intact grid, and only checks the outages.")
+        Task, Option(help="assess only checks the outages; flow is a power flow at the set points.")
     ] = "solve",
     label: Annotated[str | None, Option(metavar="TEXT", help="To find the run by.")] = None,
     warm_start: Annotated[
@@ -74,6 +75,7 @@ def submit(
             **flags.keywords(),
             **vars(day),
             **vars(outages),
+            **vars(flow),
             task=task,
             label=label,
             warm_start=warm_start,

@@ -1,4 +1,4 @@
-"""`tieline solve` and `assess`, and the way in which every command shows a run."""
+"""`tieline solve`, `assess` and `flow`, and the way in which every command shows a run."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, NoReturn
@@ -7,12 +7,27 @@ import typer
 
 from tieline import solving
 from tieline.cli.exits import exit_code
-from tieline.cli.options import DayFlags, Json, Out, OutageFlags, RunFlags, ShareOption, Source
+from tieline.cli.options import (
+    DayFlags,
+    FlowFlags,
+    Json,
+    Out,
+    OutageFlags,
+    Periods,
+    RunFlags,
+    ShareOption,
+    Source,
+    Start,
+)
 from tieline.cli.streams import Progress, emit, tell
 from tieline_shared.options import Task
 
 if TYPE_CHECKING:
     from tieline_shared.results import Result
+
+InProcess = Annotated[
+    bool, typer.Option("--in-process", help="Take the same steps in one process, with no HTTP.")
+]
 
 
 def _command(task: Task, help: str) -> Callable[..., None]:
@@ -22,10 +37,7 @@ def _command(task: Task, help: str) -> Callable[..., None]:
         day: DayFlags,
         outages: OutageFlags,
         share: ShareOption = "sparse",
-        in_process: Annotated[
-            bool,
-            typer.Option("--in-process", help="Take the same steps in one process, with no HTTP."),
-        ] = False,
+        in_process: InProcess = False,
         as_json: Json = False,
         out: Out = None,
     ) -> None:
@@ -50,11 +62,39 @@ solve = _command("solve", "Solve a grid with an agent process for each region an
 assess = _command("assess", "Solve the intact grid, and check each outage at that dispatch.")
 
 
+def flow(
+    source: Source,
+    flags: FlowFlags,
+    start: Start = None,
+    periods: Periods = None,
+    max_iterations: Annotated[
+        int | None, typer.Option(metavar="N", help="Of Newton's method, in all.")
+    ] = None,
+    share: ShareOption = "sparse",
+    in_process: InProcess = False,
+    as_json: Json = False,
+    out: Out = None,
+) -> None:
+    """Run a distributed power flow at the set points in the files. It needs no costs."""
+    result = solving.flow(
+        **vars(source),
+        **vars(flags),
+        start=start,
+        periods=periods,
+        max_iterations=max_iterations,
+        share=share,
+        in_process=in_process,
+        out=out,
+        on_iteration=Progress(to_stderr=as_json),
+    )
+    conclude(result, as_json)
+
+
 def conclude(result: "Result", as_json: bool) -> NoReturn:
     """Print a result, and exit with its code."""
     if as_json:
         emit(result.model_dump_json())
-        if result.status != "optimal":
+        if not result.succeeded:
             tell(f"{result.status}: {result.message}")
         elif result.secure is False:
             tell("The dispatch is not secure: see `contingencies` and `violations`.")

@@ -45,17 +45,21 @@ class Progress:
 
     _LINE = "{:>9}  {:<10}  {:>16}  {:>9}  {:>9}  {:>9}  {:>7}"
     _NAMES = ("iteration", "method", "objective", "consensus", "primal", "dual", "seconds")
+    _FLOW_LINE = "{0:>9}  {3:>16}  {4:>16}  {6:>7}"
+    _FLOW_NAMES = ("iteration", "", "", "mismatch at ties", "mismatch inside", "", "seconds")
 
     def __init__(self, *, to_stderr: bool) -> None:
         self._stream = sys.stderr if to_stderr else sys.stdout
         self._started = False
 
     def __call__(self, step: "Iteration") -> None:
+        flows = step.method == "flow"
+        form, names = (self._FLOW_LINE, self._FLOW_NAMES) if flows else (self._LINE, self._NAMES)
         if not self._started:
             self._started = True
-            print(self._LINE.format(*self._NAMES), file=self._stream)
+            print(form.format(*names), file=self._stream)
         residuals = (step.consensus_violation, step.primal_residual, step.dual_residual)
-        line = self._LINE.format(
+        line = form.format(
             step.iteration,
             printable(step.method),
             amount(step.objective),

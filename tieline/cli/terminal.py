@@ -5,6 +5,7 @@ from operator import attrgetter
 
 from rich.console import Console
 
+from tieline.cli.flow_tables import print_exceeded, print_flow
 from tieline.cli.outage_tables import print_outages, print_verdict
 from tieline.cli.remedy_tables import print_redispatch, print_taps
 from tieline.cli.streams import amount, printable
@@ -16,7 +17,7 @@ from tieline_shared.results.totals import by_period, grouped, total_of
 MAX_PERIOD_ROWS = 25
 """The longest day of hours. More periods are summed, several to a row."""
 
-_STATUS_STYLES = {"optimal": "bold green", "cancelled": "bold yellow"}
+_STATUS_STYLES = {"optimal": "bold green", "solved": "bold green", "cancelled": "bold yellow"}
 _QUANTITIES = {"vm": "voltage", "p": "P", "q": "Q", "s": "flow", "offer": "P by its offer"}
 _QUANTITIES |= {"schedule": "P, with no offer"}
 _LIMIT_ORDER = (
@@ -46,6 +47,12 @@ def print_result(out: Console, result: Result) -> None:
         _print_prices(out, result)
         print_outages(out, result)
         print_verdict(out, result)
+    elif result.status == "solved":
+        print_flow(out, result)
+        _print_exchange(out, result)
+        print_exceeded(out, result)
+    elif result.task == "flow":
+        _print_violations(out, result, ("shortage", "surplus"), "Largest mismatches")
     elif result.status == "infeasible":
         _print_violations(out, result)
         _print_limits(out, result)
@@ -234,7 +241,9 @@ def _print_prices(out: Console, result: Result) -> None:
         out.out(printable(f"  lowest at {cheapest}, highest at {dearest}"))
 
 
-def _print_violations(out: Console, result: Result) -> None:
+def _print_violations(
+    out: Console, result: Result, kinds: tuple[str, ...] = (), title: str = "Violations"
+) -> None:
     times = {period.period: period.time or "" for period in result.periods}
     rows = [
         (
@@ -247,6 +256,7 @@ def _print_violations(out: Console, result: Result) -> None:
             f"{amount(v.amount)} {v.unit}",
         )
         for v in sorted(result.violations, key=lambda v: -abs(v.amount))
+        if v.kind in kinds or not kinds
     ]
     columns = ("period", "time", "region", "element", "after outage", "kind", ">amount")
-    print_table(out, "Violations", columns, rows)
+    print_table(out, title, columns, rows)

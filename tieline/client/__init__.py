@@ -64,6 +64,8 @@ class Client(BaseClient):
         imbalance_price: float | None = None,
         outage_states: Sequence[str] = (),
         task: Task = "solve",
+        distributed_slack: bool = False,
+        reactive_limits: bool = False,
         idempotency_key: str | None = None,
     ) -> Run:
         """Queue a run. A lost reply never makes two; pass a key to extend that across programs.
@@ -97,6 +99,8 @@ class Client(BaseClient):
             imbalance_price=imbalance_price,
             outage_states=outage_states or None,
             task=None if task == "solve" else task,
+            distributed_slack=distributed_slack or None,
+            reactive_limits=reactive_limits or None,
         )
         key = idempotency_key or secrets.token_hex(16)
         if not re.fullmatch(r"[!-~]([ -~]*[!-~])?", key):

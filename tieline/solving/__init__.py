@@ -50,6 +50,8 @@ def solve(
     imbalance_price: float | None = None,
     outage_states: Sequence[str] = (),
     task: Task = "solve",
+    distributed_slack: bool = False,
+    reactive_limits: bool = False,
     method: Method = "auto",
     objective: Objective = "cost",
     offers: str | Path | None = None,
@@ -83,7 +85,9 @@ def solve(
         overload_price: Per hour and MVA over that rating; by default 1,000. `math.inf` forbids it.
         imbalance_price: Per hour and MW or MVAr that a bus is out of balance; by default 5,000.
         outage_states: The labels of the outages whose full state the result is to hold.
-        task: `assess` does what the function of that name does.
+        task: `assess` and `flow` do what the functions of those names do.
+        distributed_slack: In a flow, an island's generators share its mismatch.
+        reactive_limits: In a flow, a unit lets go of its voltage once its reactive power runs out.
         method: `central` solves the uncut grid with IPOPT, in this process.
         objective: Minimise the cost per hour, the active losses, or the cost of a `redispatch`.
         offers: For that, a CSV table of what moving each unit costs. Region files may have theirs.
@@ -111,6 +115,8 @@ def solve(
             raise InputError(f"share must be 'sparse' or 'boundary', not {share!r}")
         wishes = {
             "task": task,
+            "distributed_slack": distributed_slack,
+            "reactive_limits": reactive_limits,
             "method": method,
             "objective": objective,
             "max_iterations": max_iterations,
@@ -128,11 +134,13 @@ def solve(
             "outage_states": outage_states,
         }
         options = run_options(**wishes, parameters=parameters)
+        if task == "flow" and (offers or outage_source(contingencies)[0]):
+            raise InputError("A power flow has no use for a file of offers or of outages.")
         study = load_study(
             case,
             partition=partition,
             regions=regions,
-            objective=objective,
+            objective="losses" if task == "flow" else objective,  # which needs no costs
             profiles=None if periods == 0 else profiles,
             contingencies=contingencies,
             offers=offers,
@@ -146,13 +154,17 @@ def solve(
         extent = study.checked_extent(options)
         if out is not None:
             make_folder(Path(out))
-        verb = "Assessing" if task == "assess" else "Solving"
+        verb = {"solve": "Solving", "assess": "Assessing", "flow": "Power flow of"}[task]
         _log.info("%s %s", verb, _plan(study, extent, method, in_process))
         if launcher:
             result = _solve_over_http(launcher, study, options, share, on_iteration)
         else:
             result = _solve_here(study, options, share, on_iteration)
-    result.notes = list(study.notes)  # the agents' notes are among them
+    # Only a flow finds more to say than the study did.
+    found = [note for note in result.notes if task == "flow" and note not in study.notes]
+    for note in found:
+        _log.warning(note)
+    result.notes = [*study.notes, *found]
     if out is not None:
         save(result, study, Path(out))
     return result
@@ -165,6 +177,16 @@ def assess(case: str | Path | Any, **options: Any) -> Result:
     cheapest dispatch would not survive.
     """
     return solve(case, task="assess", **options)
+
+
+def flow(case: str | Path | Any, **options: Any) -> Result:
+    """A distributed AC power flow at the set points in the files, with one for each period.
+
+    Of the arguments of `solve`, it takes those that say what the grid is and where to run, and
+    `distributed_slack`, `reactive_limits` and `max_iterations`. If it converges, the result's
+    status is `solved`, and its `violations` are the limits that the flow exceeds.
+    """
+    return solve(case, task="flow", **options)
 
 
 def _plan(study: Study, extent: Extent, method: Method, in_process: bool) -> str:

@@ -32,7 +32,7 @@ _MARKS = {f"outage_{table}": ",row,region," for table in GRID_TABLES} | {
 
 
 def write_outputs(result: Result, study: Study | None, out_dir: str | Path) -> list[Path]:
-    """Write result.json, a CSV file per table and, for a snapshot's optimum, solved.m.
+    """Write result.json, a CSV file per table and, for a solved snapshot, solved.m.
 
     An operator's model is written back as NAME_solved, and what that leaves to say is a note.
     A file that the study was read from is kept: its namesake gets `_out` added.
@@ -68,7 +68,7 @@ def write_outputs(result: Result, study: Study | None, out_dir: str | Path) -> l
     path = place("solved.m")
     if (
         study
-        and result.status == "optimal"
+        and result.succeeded
         and not result.periods
         and (text := _solved_case(result, study, path.stem))
     ):
@@ -117,7 +117,10 @@ def _solved_case(result: Result, study: Study, stem: str) -> str:
     if not {summary.name for summary in result.regions} <= {bus.region for bus in result.buses}:
         return ""
     unit = "MW of losses" if result.objective_kind == "losses" else "per hour"
-    lines = [f"{_SOLVED_MARK}: {study.name}, method {result.method}, {result.objective} {unit}."]
+    found = f"method {result.method}, {result.objective} {unit}"
+    if result.task == "flow":
+        found = f"a power flow with {result.losses_mw} MW of losses"
+    lines = [f"{_SOLVED_MARK}: {study.name}, {found}."]
     if isinstance(study, RegionsStudy):
         try:
             merged = study.merged

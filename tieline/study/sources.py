@@ -109,7 +109,8 @@ class Study(ABC):
 
     def checked_extent(self, options: RunOptions) -> Extent:
         """What a run covers. Refuses periods and outages that are not there, or too many."""
-        extent = Extent(self._period_count(options), outage_count(self.as_given, options))
+        outages = 0 if options.task == "flow" else outage_count(self.as_given, options)
+        extent = Extent(self._period_count(options), outages)
         if options.task == "assess" and not extent.outages:
             raise InputError("There are no outages to assess. Name them with --contingencies.")
         if extent.periods > 1 or extent.outages:

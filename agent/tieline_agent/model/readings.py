@@ -62,12 +62,17 @@ class Readings:
         return np.where(own, self.point.bound_multipliers[variables], 0.0)
 
     @property
-    def losses_mw(self) -> float:
-        """In branches and DC lines. Each end of a tie counts half of it."""
-        network = self.block.network
-        ac, dc = (flows["p_from_mw"] + flows["p_to_mw"] for flows in (self.branches, self.dc_links))
+    def branch_losses_mw(self) -> float:
+        """In lines and transformers, and in this region's halves of the AC ties."""
+        network, series = self.block.network, self.branches["p_from_mw"] + self.branches["p_to_mw"]
         at_buses = network.buses.branch_loss_g @ self.nodes["vm_pu"][: network.bus_count] ** 2
-        return float(ac.sum() + dc @ (1 - network.dc_links.is_tie / 2) + at_buses * self._base)
+        return float(series.sum() + at_buses * self._base)
+
+    @property
+    def losses_mw(self) -> float:
+        """With those in DC lines. Each end of a DC tie counts half of it."""
+        dc = self.dc_links["p_from_mw"] + self.dc_links["p_to_mw"]
+        return self.branch_losses_mw + float(dc @ (1 - self.block.network.dc_links.is_tie / 2))
 
     def _nodes(self) -> Columns:
         point, nodes, units = self.point, self.block.nodes, self.units

@@ -24,7 +24,7 @@ from tieline_shared.results import (
     Status,
     TieEnd,
 )
-from tieline_shared.results.totals import grouped, mean_over, total_of
+from tieline_shared.results.totals import LOSSES, grouped, mean_over, total_of
 from tieline_shared.wire.lifecycle import RegionInfo
 
 Record = dict[str, float]
@@ -96,6 +96,7 @@ def _summary(
         net_export_mw=sum(end.p_mw for end in ends),
         net_export_mvar=sum(end.q_mvar for end in ends),
         losses_mw=losses,
+        branch_losses_mw=None if losses is None else readings.branch_losses_mw,
         period=period,
     )
 
@@ -173,14 +174,16 @@ def _over_periods(parts: list[RegionResult], periods: Sequence[Period]) -> Regio
     summaries, hours = [part.summary for part in parts], [period.hours for period in periods]
     totals = {
         field: mean_over(hours, [getattr(summary, field) for summary in summaries])
-        for field in ("net_export_mw", "net_export_mvar", "losses_mw")
+        for field in ("net_export_mw", "net_export_mvar", *LOSSES)
     }
     totals |= {"cost": total_of([summary.cost for summary in summaries]), "period": None}
     tables = (*GRID_TABLES, "redispatch", "taps", "tie_ends", "binding_limits", "violations")
     update: dict[str, Any] = {t: [row for p in parts for row in getattr(p, t)] for t in tables}
     update |= {"summary": summaries[0].model_copy(update=totals), "by_period": summaries}
     update["periods"] = [
-        PeriodResult(period=number, cost=s.cost, losses_mw=s.losses_mw, **period.model_dump())
+        PeriodResult(
+            period=number, **s.model_dump(include={"cost", *LOSSES}), **period.model_dump()
+        )
         for number, (period, s) in enumerate(zip(periods, summaries, strict=True), 1)
     ]
     return parts[0].model_copy(update=update)

@@ -80,7 +80,8 @@ class Layout:
 
 
 def _join(tables: Sequence[Any], padding: int | None = None) -> Any:
-    return np.concatenate([in_blocks(table, padding) for table in tables])
+    """Without any, as in a region that has no supply, they count as indices."""
+    return np.concatenate([in_blocks(table, padding) for table in tables] or [np.zeros(0, int)])
 
 
 _layouts: OrderedDict[bytes, Layout] = OrderedDict()
@@ -117,7 +118,7 @@ class Equations:
         blocks = [-(-t.rows.shape[1] // WIDTH) for t in terms]
 
         def pieces(array: Floats, heights: Sequence[int]) -> list[Floats]:
-            return np.split(array, np.cumsum(np.multiply(heights, blocks) * WIDTH)[:-1])
+            return np.split(array, np.cumsum(np.multiply(heights, blocks) * WIDTH))[:-1]
 
         inputs = list(
             zip(

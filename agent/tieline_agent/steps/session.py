@@ -13,6 +13,8 @@ from tieline_agent.steps.aladin.local_nlp import LocalSolver, proximal_weights
 from tieline_agent.steps.aladin.sensitivities import Derivatives
 from tieline_agent.steps.condensed.barrier import Barrier
 from tieline_agent.steps.directions import Directions
+from tieline_agent.steps.flow.scheduled import ScheduledFlows
+from tieline_agent.steps.flow.supply import Supplied, Supply
 from tieline_agent.steps.outages.listing import Listing
 from tieline_agent.steps.outages.screen import Screen
 from tieline_agent.steps.paper import replies
@@ -34,6 +36,15 @@ from tieline_shared.wire.condensed import (
     Condensed,
     Direction,
     Recover,
+)
+from tieline_shared.wire.flow import (
+    FlowPlanned,
+    GiveUpFlows,
+    LimitFlows,
+    ListSlacks,
+    PlanFlow,
+    Slacks,
+    StartFlows,
 )
 from tieline_shared.wire.joining import Join, Joined
 from tieline_shared.wire.lifecycle import Finish, Finished, RegionInfo
@@ -95,6 +106,9 @@ class Session:
         self._derivatives: Derivatives | None = None
         self._listing: Listing | None = None
         self._screen: Screen | None = None
+        self._supply: Supply | None = None
+        self._supplied: Supplied | None = None
+        self._scheduled: ScheduledFlows | None = None
         self._result: RegionResult | None = None
         self.states = States({}, {})
         """After the outages of the result."""
@@ -107,6 +121,10 @@ class Session:
     @property
     def _outages(self) -> Screen:
         return _after(self._screen, PlanOutages)
+
+    @property
+    def _flows(self) -> ScheduledFlows:
+        return _after(self._scheduled, Prepare if self._supplied else PlanFlow)
 
     @property
     def _agreed_derivatives(self) -> Derivatives:
@@ -123,7 +141,9 @@ class Session:
             Join: self._join,
             ListOutages: self._list_outages,
             PlanOutages: self._plan_outages,
-            Prepare: self._prepare,
+            ListSlacks: self._list_slacks,
+            PlanFlow: self._plan_flow,
+            Prepare: self._prepare_flows if self._supplied else self._prepare,
             Start: self._start,
             FixDirections: self._fix_directions,
             Describe: self._describe,
@@ -138,7 +158,10 @@ class Session:
             TryPrices: self._try_prices,
             BoundaryStep: self._boundary_step,
             BeginFlows: lambda request: self._outages.begin_flows(self.point, request),
-            StepFlows: lambda request: self._outages.step_flows(request),
+            StartFlows: lambda request: self._flows.start(self.point, request),
+            StepFlows: lambda request: (self._scheduled or self._outages).step_flows(request),
+            LimitFlows: lambda request: self._flows.limit(request),
+            GiveUpFlows: lambda request: self._flows.give_up(request),
             JudgeFlows: lambda request: self._outages.judge_flows(request),
             Finish: self._finish,
             RecallTies: lambda request: self._outages.tie_flows(request),
@@ -165,6 +188,20 @@ class Session:
     def _plan_outages(self, request: PlanOutages) -> Planned:
         self._screen = Screen(_after(self._listing, ListOutages), request)
         return Planned()
+
+    def _list_slacks(self, request: ListSlacks) -> Slacks:
+        self._supply = self._supply or Supply(self.region, private=self._info.share == "boundary")
+        return self._supply.reply(request)
+
+    def _plan_flow(self, request: PlanFlow) -> FlowPlanned:
+        self._supplied = supplied = _after(self._supply, ListSlacks).planned(request)
+        return FlowPlanned(supplied=len(supplied.islands) > 0, whole=not supplied.notes)
+
+    def _prepare_flows(self, request: Prepare) -> Prepared:
+        self._scheduled = flows = ScheduledFlows(_after(self._supplied, PlanFlow), request)
+        self._proposal, self._point = flows.proposal(), None
+        self._boundary_size = len(flows.model.boundary)
+        return self._proposal.offer()
 
     def _model(self, request: Prepare) -> Model:
         networks, outages = self._directions.restrict(period_networks(self.region, request)), None
@@ -271,6 +308,8 @@ class Session:
         return reply
 
     def _finish(self, request: Finish) -> Finished:
+        if self._scheduled:
+            return Finished(result=self._scheduled.result(self._info, request.status))
         self._result = result = region_result(self.point, self._info, request.status)
         result.notes += self._notes
         if self._screen:

@@ -22,7 +22,7 @@ from tieline_shared.results import (
     TieResult,
     Violation,
 )
-from tieline_shared.results.totals import by_period, total_of
+from tieline_shared.results.totals import LOSSES, by_period, total_of
 
 Row = TypeVar("Row", bound=BusResult | GeneratorResult | LinkResult | StorageResult)
 _TABLES = (
@@ -52,7 +52,8 @@ def fill_tables(
     """Give a result its totals, and its tables period by period."""
     result.objective = result.cost = total_of([part.summary.cost for part in parts])
     result.penalty = None if result.cost is None else 0.0
-    result.losses_mw = total_of([part.summary.losses_mw for part in parts])
+    for field in LOSSES:
+        setattr(result, field, total_of([getattr(part.summary, field) for part in parts]))
     result.notes = [f"{part.summary.name}: {note}" for part in parts for note in part.notes]
     for part in parts:
         if len(part.by_period) != len(periods):
@@ -61,10 +62,10 @@ def fill_tables(
     fill_state(result, parts, ties)
     summaries = by_period(result.regions)
     for number, period in enumerate(periods, 1):
-        cost = total_of([summary.cost for summary in summaries[number]])
-        losses_mw = total_of([summary.losses_mw for summary in summaries[number]])
-        when = period.model_dump()
-        result.periods.append(PeriodResult(period=number, cost=cost, losses_mw=losses_mw, **when))
+        totals = {
+            f: total_of([getattr(s, f) for s in summaries[number]]) for f in ("cost", *LOSSES)
+        }
+        result.periods.append(PeriodResult(period=number, **totals, **period.model_dump()))
 
 
 def fill_state(

@@ -21,6 +21,7 @@ from tieline_coordinator.methods.explanations import (
     security_message,
     stopped_message,
 )
+from tieline_coordinator.methods.flow.loop import flow_options, power_flow
 from tieline_coordinator.methods.outage_results import add_outages
 from tieline_coordinator.methods.recall import recall
 from tieline_coordinator.methods.screening import check_outages, screened
@@ -61,8 +62,13 @@ def drive(
     """
     team, run = Team(link, cancelled or (lambda: False)), None
     result = Result(
-        status="failed", message="", method=options.method, objective_kind=options.objective
+        task=options.task,
+        status="failed",
+        message="",
+        method=options.method,
+        objective_kind=options.objective,
     )
+    flows = options.task == "flow"
     try:
         regions = team.ask_all(Open())
         result.regions = [
@@ -73,33 +79,13 @@ def drive(
         if joining.steps:
             team.ask(joining.steps)
             regions = list(joining.regions)
-        run = RunContext(team, regions, options, on_iteration or (lambda _: None))
-        chosen = {method: solvers[method] for method in _methods(run, solvers)}
-        if run.outages and options.task == "solve":
-            chosen = _with_outages(run, chosen)
-        # A warm start that fails costs only its iterations: the cold one follows.
-        origins: list[Origin] = ["earlier run", "cold"] if options.warm_start else ["cold"]
-        status, reasons = _solve(run, chosen, origins, result)
-        if options.storage_overlap == "remove" and any(region.has_storage for region in regions):
-            status = _without_overlap(run, chosen, status, reasons, result)
-        if options.task == "assess" and status == "optimal":
-            check_outages(run)
-        parts = [reply.result for reply in team.ask_all(Finish(status=status))]
-        fill_tables(result, parts, run.boundary.ties, run.periods)
-        result.notes += joining.notes
-        result.status = status
-        if run.outages:
-            add_outages(run, result, parts)
-        if status == "optimal":
-            reasons.append("The optimality conditions hold on the uncut grid.")
-            result.message = " ".join(
-                [*reasons, *([security_message(result)] if run.outages else [])]
-            )
-            result.outage_states = _states(run, result)
-        elif status == "infeasible":
-            result.message = infeasible_message(result)
+        asked = flow_options(options) if flows else options
+        run = RunContext(team, regions, asked, on_iteration or (lambda _: None))
+        if flows:
+            power_flow(run, result)
         else:
-            result.message = stopped_message(run, result.method, reasons)
+            _optimise(run, solvers, result)
+        result.notes += joining.notes
     except RunCancelledError as error:
         result.status, result.message = "cancelled", str(error)
     except TielineError as error:
@@ -117,6 +103,33 @@ def drive(
             residuals = run.latest.consensus, run.latest.dual
         result.consensus_violation, result.dual_residual = residuals
     return result
+
+
+def _optimise(run: RunContext, solvers: Mapping[Method, Solver], result: Result) -> None:
+    team, options, regions = run.team, run.options, run.regions
+    chosen = {method: solvers[method] for method in _methods(run, solvers)}
+    if run.outages and options.task == "solve":
+        chosen = _with_outages(run, chosen)
+    # A warm start that fails costs only its iterations: the cold one follows.
+    origins: list[Origin] = ["earlier run", "cold"] if options.warm_start else ["cold"]
+    status, reasons = _solve(run, chosen, origins, result)
+    if options.storage_overlap == "remove" and any(region.has_storage for region in regions):
+        status = _without_overlap(run, chosen, status, reasons, result)
+    if options.task == "assess" and status == "optimal":
+        check_outages(run)
+    parts = [reply.result for reply in team.ask_all(Finish(status=status))]
+    fill_tables(result, parts, run.boundary.ties, run.periods)
+    result.status = status
+    if run.outages:
+        add_outages(run, result, parts)
+    if status == "optimal":
+        reasons.append("The optimality conditions hold on the uncut grid.")
+        result.message = " ".join([*reasons, *([security_message(result)] if run.outages else [])])
+        result.outage_states = _states(run, result)
+    elif status == "infeasible":
+        result.message = infeasible_message(result)
+    else:
+        result.message = stopped_message(run, result.method, reasons)
 
 
 def _check_protocol(regions: list[RegionInfo]) -> None:

@@ -1,19 +1,13 @@
-"""Makes one list of the regions' outages, and finds those that split the grid.
-
-Each region tells only which of its ties hang together inside it, as pieces. The pieces and the ties
-form a graph that has as many islands as the grid, apart from parts without ties, which each region
-watches itself.
-"""
+"""Makes one list of the regions' outages, and finds those that split the grid."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
+from tieline_coordinator.consensus.islands import PieceGraph, pieces_fit
 from tieline_coordinator.methods.team import Team
 from tieline_shared.errors import InputError, ProtocolError, listed
 from tieline_shared.linalg.arrays import Ints
@@ -54,37 +48,15 @@ class OutagePlan:
     batch: int
 
 
-class _Graph:
-    """Of the pieces and the ties."""
-
-    def __init__(self, regions: Sequence[RegionInfo], lists: Sequence[OutageList]) -> None:
-        self.names = [[t.name for t in r.ties if t.kind == "ac" and t.in_service] for r in regions]
-        self._pieces = [own.pieces for own in lists]
-        for region, names, own in zip(regions, self.names, lists, strict=True):
-            changed = (outage.pieces for outage in own.outages if outage.pieces is not None)
-            known = {tie for outage in own.outages for tie in outage.ties} <= set(names)
-            fits = all(len(p) == len(names) and _numbered(p) for p in (own.pieces, *changed))
-            if not (known and fits and np.isin(own.references, own.pieces).all()):
-                raise ProtocolError(
-                    f"Region {region.name} listed outages that do not fit its ties."
-                )
-        flat = [name for names in self.names for name in names]
-        self._ends = np.argsort(flat, kind="stable").reshape(-1, 2).T
-        self._ties = np.array(sorted(set(flat)), str)
-
-    def islands(self, changed: Mapping[int, Ints], failed: Collection[str]) -> list[Ints]:
-        """The island of each region's pieces."""
-        pieces = [changed.get(region, own) for region, own in enumerate(self._pieces)]
-        starts = np.cumsum([0, *(own.max(initial=-1) + 1 for own in pieces)])
-        nodes = np.concatenate([own + start for own, start in zip(pieces, starts, strict=False)])
-        ends = nodes[self._ends[:, ~np.isin(self._ties, list(failed))]]
-        graph = sp.csr_matrix((np.ones(ends.shape[1]), tuple(ends)), (starts[-1],) * 2)
-        found = connected_components(graph, directed=False)[1].astype(np.int64)
-        return np.split(found, starts[1:-1])
-
-
-def _numbered(pieces: Ints) -> bool:
-    return len(np.unique(pieces)) == int(pieces.max(initial=-1)) + 1
+def _graph(regions: Sequence[RegionInfo], lists: Sequence[OutageList]) -> PieceGraph:
+    ties = [[t.name for t in r.ties if t.kind == "ac" and t.in_service] for r in regions]
+    for region, names, own in zip(regions, ties, lists, strict=True):
+        changed = (outage.pieces for outage in own.outages if outage.pieces is not None)
+        known = {tie for outage in own.outages for tie in outage.ties} <= set(names)
+        fits = all(pieces_fit(pieces, names) for pieces in (own.pieces, *changed))
+        if not (known and fits and np.isin(own.references, own.pieces).all()):
+            raise ProtocolError(f"Region {region.name} listed outages that do not fit its ties.")
+    return PieceGraph(ties, [own.pieces for own in lists])
 
 
 def _count(islands: Sequence[Ints]) -> int:
@@ -122,7 +94,7 @@ def plan_outages(
             raise InputError("The run asks about outages, and has none. Name its contingencies.")
         return None
     lists = team.ask_all(ListOutages(contingencies=options.contingencies))
-    graph, outages = _Graph(regions, lists), joined_outages(regions, lists)
+    graph, outages = _graph(regions, lists), joined_outages(regions, lists)
     if not 0 < len(outages) <= MAX_OUTAGES:
         raise InputError(
             f"The run has {len(outages):,} outages. It takes from 1 to {MAX_OUTAGES:,}."

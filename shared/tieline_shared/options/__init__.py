@@ -14,10 +14,14 @@ from tieline_shared.options.periods import MAX_PERIODS, MAX_TIME_LENGTH, FinalEn
 
 Method = Literal["auto", "aladin", "condensed", "paper", "paper-bfgs", "admm", "central"]
 Objective = Literal["cost", "losses", "redispatch"]
-Task = Literal["solve", "assess"]
+Task = Literal["solve", "assess", "flow"]
 Share = Literal["sparse", "boundary"]
 
 MAX_RUN_LABEL_LENGTH = 200
+
+_FLOW_ONLY = ("distributed_slack", "reactive_limits")
+_OF_A_FLOW = ("label", "task", "max_iterations", "start", "periods", *_FLOW_ONLY)
+_HARMLESS_IN_A_FLOW = (("method", "condensed"), ("contingencies", "none"))
 
 
 class RunOptions(OutageRules):
@@ -28,7 +32,8 @@ class RunOptions(OutageRules):
     )
     """One line of text to find the run by. Runs may share one, and no agent learns it."""
     task: Task = "solve"
-    """`assess` solves the intact grid, and only checks the outages at that dispatch."""
+    """`assess` solves the intact grid, and only checks the outages at that dispatch.
+    `flow` optimises nothing: it is a power flow at the set points."""
     method: Method = "auto"
     """`central` needs the whole grid, so a coordinator refuses it."""
     objective: Objective = "cost"
@@ -51,6 +56,10 @@ class RunOptions(OutageRules):
     """The outages in the regions' own lists, every single outage of a kind, or none."""
     outage_states: tuple[Label, ...] = Field((), max_length=MAX_STATES, examples=[[]])
     """The labels of the outages whose full state the result is to hold."""
+    distributed_slack: bool = False
+    """In a flow, an island's generators share its mismatch, by participation or else by size."""
+    reactive_limits: bool = False
+    """In a flow, a unit lets go of its voltage once its reactive power runs out."""
     parameters: Parameters = Field(default_factory=Parameters, examples=[{}])
     """Of `paper`, `paper-bfgs` and `admm`. One that the method does not use is refused."""
 
@@ -63,10 +72,27 @@ class RunOptions(OutageRules):
 
     @model_validator(mode="after")
     def _fields_fit_together(self) -> Self:
+        self._check_task()
         self.parameters.check(self.method)
         if self.start is not None and self.periods == 0:
             raise ValueError("start needs at least one period")
         return self
+
+    def _check_task(self) -> None:
+        defaults = vars(RunOptions.model_construct())
+        changed = [pair for pair in vars(self).items() if pair[1] != defaults[pair[0]]]
+        if self.task != "flow":
+            if wrong := [name for name, _ in changed if name in _FLOW_ONLY]:
+                raise ValueError(f"only task flow has use for {' and '.join(wrong)}")
+        elif wrong := [
+            pair[0]
+            for pair in changed
+            if pair[0] not in _OF_A_FLOW and pair not in _HARMLESS_IN_A_FLOW
+        ]:
+            raise ValueError(
+                "a power flow keeps the set points of the intact grid, and optimises nothing: "
+                f"leave out {', '.join(wrong)}"
+            )
 
 
 def run_options(*, parameters: Mapping[str, object] | None, **fields: object) -> RunOptions:

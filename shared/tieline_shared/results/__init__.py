@@ -11,10 +11,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from tieline_shared.options import Method, Objective, Share
+from tieline_shared.options import Method, Objective, Share, Task
 from tieline_shared.schema import Output
 
-Status = Literal["optimal", "infeasible", "not_converged", "failed", "cancelled"]
+Status = Literal["optimal", "solved", "infeasible", "not_converged", "failed", "cancelled"]
 TieKind = Literal["ac", "dc"]
 EquipmentId = Annotated[
     str | None,
@@ -81,6 +81,10 @@ class GeneratorResult(Output):
     mu_q_max: float = 0.0
     mu_ramp: IfAny = None
     """Of the ramp into this period: positive if it holds the output down, negative if up."""
+    slack_mw: IfAny = None
+    """In a power flow, what a slack gives beyond its set point."""
+    at_q_limit: Annotated[Literal["min", "max"] | None, Field(exclude_if=_IS_NONE)] = None
+    """In a power flow with reactive limits: the one at which it has let go of its voltage."""
     period: PeriodNumber = None
 
 
@@ -219,13 +223,13 @@ class BindingLimit(Output):
 
 
 class Violation(Output):
-    """By how much a balance or a limit is missed: in an infeasible grid, or after an outage."""
+    """By how much a balance or a limit is missed: if infeasible, after an outage, or in a flow."""
 
     region: str
     element: str = Field(examples=["bus 6"])
     kind: Literal["shortage", "surplus", "overload", "angle", "ramp", "energy", "voltage", "output"]
-    """`energy` is what an empty store lacks. Only the power flow of `assess` goes past the limits
-    on a `voltage` or on a generator's `output`."""
+    """`energy` is what an empty store lacks. Only a power flow goes past the limits on a `voltage`
+    or on a unit's `output`."""
     amount: float
     unit: str = Field(examples=["MW"])
     tie: str | None = None
@@ -316,6 +320,8 @@ class RegionSummary(Output):
     net_export_mvar: float | None = None
     losses_mw: float | None = None
     """In its branches and DC lines, and half of those in its ties."""
+    branch_losses_mw: float | None = None
+    """The same without the DC lines."""
     period: PeriodNumber = None
 
 
@@ -328,6 +334,7 @@ class PeriodResult(Output):
     cost: float | None = None
     """Its part of the objective: its hours times the cost per hour, or times the losses."""
     losses_mw: float | None = None
+    branch_losses_mw: float | None = None
 
 
 class Iteration(Output):
@@ -336,7 +343,7 @@ class Iteration(Output):
     iteration: int
     """Counts from 1 through the whole run."""
     method: str = Field(examples=["aladin"])
-    """`elastic` marks the search for the least violation."""
+    """`elastic` marks the search for the least violation, and `flow` a step of a power flow."""
     objective: float
     consensus_violation: float
     """Largest mismatch between the two ends of a tie, in p.u. and radians."""
@@ -396,7 +403,9 @@ class Outcome(Output):
     """How a run ended."""
 
     format_version: Literal[1] = 1
+    task: Task = "solve"
     status: Status
+    """`solved` is a power flow that converges, whether or not it keeps the limits."""
     message: str
     error: str | None = Field(None, examples=["unreachable"])
     """Why a run failed: `bad_input`, `unreachable`, `protocol` or `failed`."""
@@ -405,7 +414,7 @@ class Outcome(Output):
     objective_kind: Objective = "cost"
     objective: float | None = None
     """Cost per hour, or losses in MW; with profiles, the total cost or MWh of all periods. Null
-    where the run found no operating point."""
+    where the run found no operating point, and in a power flow."""
     cost: float | None = None
     """The objective without the penalty. Older results have none."""
     penalty: float | None = None
@@ -419,6 +428,8 @@ class Outcome(Output):
     losses_mw: float | None = None
     """In all branches, DC lines and ties, under either objective. Shunts and storage count as
     load. With profiles, the mean over time."""
+    branch_losses_mw: float | None = None
+    """The same without DC lines: the active power into all ends of lines and transformers."""
     notes: list[str] = []
     """What is worth knowing of how the input was read. A private region keeps its own."""
     iterations: int = 0
@@ -429,6 +440,11 @@ class Outcome(Output):
     setup_communication: Communication = Field(default_factory=Communication)
     """Of everything else: tie data, start values, sparsity patterns and results."""
     seconds: Seconds = Field(default_factory=Seconds)
+
+    @property
+    def succeeded(self) -> bool:
+        """Whether it is `optimal`, or a power flow that is `solved`."""
+        return self.status in ("optimal", "solved")
 
 
 class OutageState(Tables):

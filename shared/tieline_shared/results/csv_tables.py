@@ -33,6 +33,7 @@ STATE_TABLES = tuple(name for name in TABLES if name not in ("periods", "conting
 """Those of the grid after an outage."""
 
 _LEADING = ("id", "row", "name", "region", "tie")
+_IF_ANY = {"shared_as", "slack_mw", "at_q_limit"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "＠")
 
 
@@ -80,8 +81,9 @@ def _table(result: results.Tables, table: str) -> tuple[list[str], list[list[obj
     if "outage" in columns:
         columns.remove("outage")
         columns += ["outage"] * bool(checked or any(row.outage for row in rows))
-    if "shared_as" in columns and not any(row.shared_as for row in rows):
-        columns.remove("shared_as")
+    for column in _IF_ANY.intersection(columns):
+        if all(getattr(row, column) is None for row in rows):
+            columns.remove(column)
     return columns, [[getattr(row, column) for column in columns] for row in rows]
 
 

@@ -4,6 +4,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol, TypeVar
 
+LOSSES = ("losses_mw", "branch_losses_mw")
+"""Fields of a result, of a region's summary and of a period."""
+
 
 class _InPeriod(Protocol):
     @property

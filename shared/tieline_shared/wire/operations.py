@@ -1,6 +1,7 @@
 """Every request of the agent protocol. Each becomes a route of the agent service."""
 
 from tieline_shared.wire.condensed import BeginBarrier, Condense, Recover
+from tieline_shared.wire.flow import GiveUpFlows, LimitFlows, ListSlacks, PlanFlow, StartFlows
 from tieline_shared.wire.joining import Join
 from tieline_shared.wire.lifecycle import Finish, Open
 from tieline_shared.wire.messages import Request
@@ -39,6 +40,11 @@ OPERATIONS: tuple[type[Request], ...] = (
     BeginFlows,
     StepFlows,
     JudgeFlows,
+    ListSlacks,
+    PlanFlow,
+    StartFlows,
+    LimitFlows,
+    GiveUpFlows,
     Finish,
     RecallTies,
     Recall,

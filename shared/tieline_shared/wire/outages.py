@@ -5,6 +5,7 @@ An outage is known by its place in the run's list, and a period by its number fr
 
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
 from tieline_shared.options.outages import MAX_OUTAGES, Contingencies, OutageRules
@@ -124,6 +125,8 @@ class StepFlows(Request, Asks[FlowSystems]):
 
     open: Indices
     steps: Vector
+    closest: Indices = Field(default_factory=lambda: np.zeros(0, np.int64))
+    """In a run of task `flow`: those that have not been closer to a solution than they are now."""
 
 
 class FlowVerdicts(Reply):

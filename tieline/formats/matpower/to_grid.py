@@ -172,12 +172,15 @@ class _Reader:
         powers, reactives, voltages = (self.set_points("gen", n) for n in ("PG", "QG", "VG"))
         running = np.flatnonzero(on).tolist()
         last, first = ({buses[at]: at for at in order} for order in (running, running[::-1]))
+        slacks = {bus for bus in first if kinds.get(bus) == REF}
+        if not slacks:  # the first PV bus stands in
+            slacks = set([bus for bus, kind in kinds.items() if kind == PV and bus in first][:1])
         return [
             {
                 "set_p_mw": powers[at] or 0.0,
                 "set_q_mvar": reactives[at],
                 "set_vm_pu": voltages[last.get(bus, at)] if kinds.get(bus) in (PV, REF) else None,
-                "slack": kinds.get(bus) == REF and first.get(bus) == at,
+                "slack": bus in slacks and first.get(bus) == at,
             }
             for at, bus in enumerate(buses)
         ]

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from tieline_agent.model.block import Block
 from tieline_agent.steps.flow.newton import NO_ROW, Flows, Moves
+from tieline_shared.errors import InputError
 from tieline_shared.linalg.arrays import Floats, Ints
 
 B = TypeVar("B", bound=Block)
@@ -21,6 +22,13 @@ B = TypeVar("B", bound=Block)
 def table_of(blocks: Sequence[B], part: Callable[[B], Any]) -> Any:
     """A row for each block. They must number their equipment alike."""
     return np.array([part(block) for block in blocks])
+
+
+def among(places: Ints, known: Ints) -> Ints:
+    """The flows that a request names, once they are checked."""
+    if not np.isin(places, known).all() or (np.diff(places) <= 0).any():
+        raise InputError("the power flows that are named must be open, and in rising order")
+    return places
 
 
 class Controls(NamedTuple):
