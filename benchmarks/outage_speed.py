@@ -45,8 +45,10 @@ def counts(result: Result) -> list[int]:
     return [len(outages), sum(outage.in_problem for outage in outages), violated, result.iterations]
 
 
-def against_central(source: Sequence[object], rivals: dict[str, str], target: float) -> Part:
-    """Whole commands. The first rival must be `target` times as fast, and none may be dearer."""
+def against_central(
+    source: Sequence[object], rivals: dict[str, str], target: float, known: float | None = None
+) -> Part:
+    """Whole commands. The first rival must be `target` times as fast, and all at the optimum."""
     flags = {**rivals, "central IPOPT": "--method central"}
     runs = {label: timed_solve(*source, *line.split()) for label, line in flags.items()}
     (ours, _), *_, (central, reference) = runs.values()
@@ -55,22 +57,23 @@ def against_central(source: Sequence[object], rivals: dict[str, str], target: fl
         for label, (seconds, r) in runs.items()
     ]
     header = ["Run", *COUNTS, "Objective", "Whole command, s", "Times as fast as IPOPT"]
-    dearest = max(result.objective for _, result in runs.values())
-    met = central / ours >= target and dearest <= reference.objective * (1 + TOLERANCE)
-    return Part(table(header, rows), met)
+    apart = max(abs(r.objective / (known or reference.objective) - 1) for _, r in runs.values())
+    whose = f"{known:,.2f}, which an independent central model finds" if known else "IPOPT's"
+    text = f"{table(header, rows)}\n\nThe objectives lie within {apart:.0e} of {whose}."
+    return Part(text, central / ours >= target and apart <= TOLERANCE)
 
 
-def _case118(contingencies: object, trial: bool) -> Part:
+def _case118(contingencies: object, trial: bool, known: float | None = None) -> Part:
     rivals = {"4 agents, `boundary`": "--regions 4 --share boundary", "4 agents": "--regions 4"}
     path = PGLIB["14_ieee" if trial else "118_ieee"].path
-    return against_central([path, "--contingencies", contingencies], rivals, MIN_SPEED_UP)
+    return against_central([path, "--contingencies", contingencies], rivals, MIN_SPEED_UP, known)
 
 
 def forty(trial: bool) -> Part:
     """case118_ieee with 40 branch outages"""
-    part = _case118("generators" if trial else STUDIES / "case118_40.csv", trial)
-    known = f"An independent central model finds {CASE118_40_OBJECTIVE:,.2f}."
-    return Part(f"{part.text}\n\n{known}", part.met)
+    if trial:
+        return _case118("generators", trial)
+    return _case118(STUDIES / "case118_40.csv", trial, CASE118_40_OBJECTIVE)
 
 
 def every(trial: bool) -> Part:

@@ -1,6 +1,6 @@
 """From the rows of an outage table, in any format, to the regions' own lists."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -69,6 +69,9 @@ def with_failures(
         raise TooLargeError(
             f"{findings.source}: has more than the limit of {MAX_OUTAGES:,} outages"
         )
+    spellings = Counter(map(str.casefold, wanted))
+    if alike := [label for label in wanted if spellings[label.casefold()] > 1]:
+        findings.note(f"these labels differ only in case, and are separate outages: {listed(alike)}.")
     return dealt_out(regions, list(wanted.values()))
 
 

@@ -57,4 +57,5 @@ def _failures(rows: list[Line], columns: dict[str, int], findings: Findings) -> 
         elif not row and not own_id:
             findings.fault(line.number, "row" if "row" in columns else "id", "is missing")
         else:
-            yield Failure(line.number, label, table, row, own_id, region, joint)
+            # A spreadsheet may break a long label into lines.
+            yield Failure(line.number, " ".join(label.split()), table, row, own_id, region, joint)

@@ -50,6 +50,13 @@ def test_without_labels_each_row_is_an_outage():
     assert [outage.label for outage in found] == ["branch 2", "generator 2"]
 
 
+def test_labels_that_look_alike():
+    data = b'label,kind,row\n"south\ntower",branch,13\nsouth  tower,branch,14\nSouth tower,branch,1'
+    (grid,), (note,) = with_outage_table([COAST.grid], data, "n-1.csv")
+    assert [len(outage.branches) for outage in grid.outages] == [2, 1]
+    assert note.endswith("are separate outages: south tower, South tower.")
+
+
 def test_one_error_lists_every_fault():
     rows = "a,branch,16\nb,generator,0\nc,bus,1\n,branch,1\ne,branch,\nf,,3\ng,line,3\nh,branch,1.5"
     error = refusal(lists, f"label,kind,row,weight\n{rows},9\ni\a,branch,1\nj,branch,generator-1")
