@@ -235,7 +235,8 @@ class Network:
 
     def _bare_points(self) -> Any:
         buses, links = self.buses, self.dc_links
-        draws = np.any([buses.load_p, buses.load_q, buses.shunt_g, buses.shunt_b], axis=0)
+        # A shunt at such a point is its branch's own, such as iron losses, and goes with it.
+        draws = np.any([buses.load_p, buses.load_q], axis=0)
         used = np.r_[self.generators.node, self.stores.node, links.from_node, links.to_node]
         points = np.flatnonzero(buses.is_point & ~draws & np.isnan(buses.reference_va))
         return np.setdiff1d(points, used)

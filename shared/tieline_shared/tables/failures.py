@@ -71,7 +71,9 @@ def with_failures(
         )
     spellings = Counter(map(str.casefold, wanted))
     if alike := [label for label in wanted if spellings[label.casefold()] > 1]:
-        findings.note(f"these labels differ only in case, and are separate outages: {listed(alike)}.")
+        findings.note(
+            f"these labels differ only in case, and are separate outages: {listed(alike)}."
+        )
     return dealt_out(regions, list(wanted.values()))
 
 

@@ -45,6 +45,7 @@ def buses(
         yield {
             "id": node.id,
             "name": node.name,
+            "role": node.role,
             "in_service": node.in_service,
             "load_p_mw": loads[node].real,
             "load_q_mvar": loads[node].imag,

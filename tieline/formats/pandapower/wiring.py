@@ -20,6 +20,7 @@ class Node:
     limits: tuple[float | None, float | None] = (None, None)
     id: int = 0
     in_service: bool = True
+    role: str | None = None
 
 
 @dataclass
@@ -111,7 +112,9 @@ class Wiring:
 
     def _inner_node(self, row: Row, bus: int) -> Node:
         node = self.at[bus]
-        return Node(node.beside, f"inside {row.id}", node.limits, in_service=row.in_service)
+        role = "star" if row.table == "trafo3w" else None
+        name = f"inside {row.id}"
+        return Node(node.beside, name, node.limits, in_service=row.in_service, role=role)
 
     def _links(self, switches: list[Row]) -> Iterator[Link]:
         rows, at = self._tables.rows, self.at
@@ -186,7 +189,7 @@ def _limits(bus: Row) -> tuple[float | None, float | None]:
 
 
 def _opened(link: Link, end: int, limits: tuple[float | None, float | None]) -> Node:
-    link.ends[end] = Node(link.ends[end].beside, f"open end of {link.id}", limits)
+    link.ends[end] = Node(link.ends[end].beside, f"open end of {link.id}", limits, role="open end")
     return link.ends[end]
 
 
