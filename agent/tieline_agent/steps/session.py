@@ -225,7 +225,7 @@ class Session:
             )
         model = self._model(request)
         if more_outages:
-            x, multipliers = carried_over(model, self.point)
+            x, multipliers = carried_over(model, self.point, self._outages.starts)
             self._proposal = Proposal(model, x, multipliers, whole=True)
         elif earlier:
             self._proposal = warm_proposal(model, earlier, with_prices=not request.keep_point)

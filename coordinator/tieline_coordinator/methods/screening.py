@@ -17,10 +17,12 @@ from tieline_coordinator.methods.context import Origin, RunContext, Verdict
 from tieline_coordinator.methods.flows import flow_rows, solve_flows
 from tieline_shared.wire.outages import BeginFlows, JudgeFlows
 
-FAR = 0.5
+FAR = 0.01
 """In p.u. After a larger violation, the optimum is so far away that a cold start is faster."""
 FEW = 1.5
 """Times the size of the problem."""
+MOST = 0.6
+"""Once this share of all outages is in, the rest cost less than one more round would."""
 BATCH_ENTRIES = 4_000_000
 """Of the matrices of one batch at the coordinator."""
 
@@ -85,6 +87,8 @@ class _Rounds:
         self._passed_over = states if run.taken else set()
         self.worst = violated[0].size if violated else 0.0
         run.taken |= chosen
+        if violated and len(run.taken) > MOST * len(run.outage_states):
+            run.taken.update(run.outage_states)
         return not violated
 
 

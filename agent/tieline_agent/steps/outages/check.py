@@ -18,7 +18,7 @@ from tieline_agent.model.point import Point
 from tieline_agent.steps.flow.newton import Linearised
 from tieline_agent.steps.flow.overshoot import Overshoot
 from tieline_agent.steps.flow.unknowns import Controls, Unknowns, table_of
-from tieline_agent.steps.start.outages import follow_base
+from tieline_agent.steps.start.outages import flow_variables, follow_base
 from tieline_shared.linalg.arrays import Floats, Ints
 from tieline_shared.wire.outages import FlowSystems, FlowVerdicts
 
@@ -143,6 +143,12 @@ class Check:
             own = amounts[periods == period]
             leading.append(solved[periods == period][own.argmax(axis=0)[own.any(axis=0)]])
         return FlowVerdicts(violation=violation, leading=np.unique(np.concatenate(leading)))
+
+    def starts(self, solved: Ints) -> dict[BlockKey, Any]:
+        """For `carried_over`. Single precision will do, and there may be very many."""
+        deltas = self._deltas * (self._response.rules.security == "preventive")
+        table = np.c_[self.x[self._table(flow_variables)], deltas][solved].astype(np.float32)
+        return dict(zip((self.keys[flow] for flow in solved), table, strict=True))
 
     def excesses(self, flow: int) -> list[Excess]:
         """Of one flow that has been judged."""

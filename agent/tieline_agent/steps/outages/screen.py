@@ -16,7 +16,7 @@ from tieline_agent.steps.outages.listing import BATCH_BUSES, Listing
 from tieline_agent.steps.start.outages import same_base
 from tieline_shared.errors import InputError
 from tieline_shared.grid.outage_limits import check_outage_count
-from tieline_shared.linalg.arrays import Ints
+from tieline_shared.linalg.arrays import Floats, Ints
 from tieline_shared.results import ContingencyResult, RegionResult, severity
 from tieline_shared.results.outage_states import States
 from tieline_shared.results.totals import grouped
@@ -93,6 +93,8 @@ class Screen:
         self._judged: Ints | None = None
         self._wanted = np.zeros(0, int)
         self._records: dict[BlockKey, Record | None] = {}
+        self.starts: dict[BlockKey, Floats] = {}
+        """Where the latest power flows ended."""
         self._kept = 0
         self._recorder: Recorder | None = None
 
@@ -121,7 +123,7 @@ class Screen:
         if point is self._checked:
             self._record_flows()
         else:
-            self._records, self._kept = {}, 0
+            self._records, self.starts, self._kept = {}, {}, 0
         check = self._check
         if not (
             check
@@ -144,6 +146,7 @@ class Screen:
         if self._check is None:
             raise InputError("this step needs a begin-flows step before it")
         self._judged = _among(request.solved, self._wanted)
+        self.starts |= self._check.starts(self._judged)
         return self._check.judge(self._judged)
 
     def _recorder_for(self, point: Point) -> Recorder:

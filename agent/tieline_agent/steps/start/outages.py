@@ -1,13 +1,13 @@
 """Where the blocks of outages start: at their base case, or where an earlier model had them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from tieline_agent.model.opf import Model
+from tieline_agent.model.opf import BlockKey, Model
 from tieline_agent.model.outages import OutageBlock
 from tieline_agent.model.point import Point
-from tieline_shared.linalg.arrays import Floats
+from tieline_shared.linalg.arrays import Floats, Ints
 from tieline_shared.wire.setup import Prepare
 
 
@@ -37,8 +37,18 @@ def same_base(one: Prepare, other: Prepare) -> bool:
     return all(getattr(one, name) == getattr(other, name) for name in names)
 
 
-def carried_over(model: Model, point: Point) -> tuple[Floats, Floats]:
-    """The point of a model that differs only in its outages and bounds, in this one."""
+def flow_variables(block: OutageBlock) -> Ints:
+    """What a power flow finds, apart from Δ."""
+    return np.concatenate([block.nodes.va, block.nodes.vm, block.dispatch.p, block.dispatch.q])
+
+
+def carried_over(
+    model: Model, point: Point, flows: Mapping[BlockKey, Floats]
+) -> tuple[Floats, Floats]:
+    """The point of a model that differs only in its outages and bounds, in this one.
+
+    A new outage starts where its power flow ended: `flows` has its `flow_variables` and Δ.
+    """
     earlier, x, multipliers = point.model, np.zeros(model.equations.n), np.zeros(model.equations.m)
     n, m = model.block_ends[len(model.blocks) - 1], model.row_ends[len(model.blocks) - 1]
     x[:n], multipliers[:m] = point.x[:n], point.multipliers[:m]
@@ -50,4 +60,8 @@ def carried_over(model: Model, point: Point) -> tuple[Floats, Floats]:
             )
         else:
             follow_base(x, [block])
+            if key in flows:
+                variables = np.r_[flow_variables(block), block.deltas]
+                own = variables >= block.variables.start
+                x[variables[own]] = flows[key][own]
     return x, multipliers
