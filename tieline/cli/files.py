@@ -19,6 +19,7 @@ from tieline.cli.options import (
     ShareOption,
     Source,
     Start,
+    Taps,
 )
 from tieline.cli.streams import emit, note, printable
 from tieline.solving import size_of
@@ -70,6 +71,7 @@ def split(
     day: DayFlags,
     outages: OutageFlags,
     objective: ObjectiveOption = "cost",
+    taps: Taps = False,
     share: ShareOption = "sparse",
     kubernetes: Annotated[
         bool, Option("--kubernetes", help="Also write manifests to DIR/kubernetes.")
@@ -85,7 +87,7 @@ def split(
     """Write one file per region, and a compose file that runs them."""
     from tieline.deploy.writer import write_deployment
 
-    options = _options(outages, objective=objective, **vars(day))
+    options = _options(outages, objective=objective, taps=taps, **vars(day))
     study = _load(source, outages, objective)
     summary = size_of(study, study.checked_extent(options))
     paths = write_deployment(

@@ -20,6 +20,9 @@ Out = Annotated[
 ObjectiveOption = Annotated[
     Objective, Option(help="Minimise cost per hour, active losses, or the cost of a redispatch.")
 ]
+Taps = Annotated[
+    bool, Option("--taps", help="Move ratio and phase taps too, and round them to real steps.")
+]
 Offers = Annotated[
     Path | None,
     Option(
@@ -163,6 +166,7 @@ class RunFlags:
         "auto"
     )
     objective: ObjectiveOption = "cost"
+    taps: Taps = False
     max_iterations: Annotated[
         int | None, Option(metavar="N", help="By default, each method has its own limit.")
     ] = None
@@ -176,6 +180,7 @@ class RunFlags:
         return {
             "method": self.method,
             "objective": self.objective,
+            "taps": self.taps,
             "max_iterations": self.max_iterations,
             "parameters": dict(map(_assignment, self.assignments or ())),
         }

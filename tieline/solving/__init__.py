@@ -55,6 +55,7 @@ def solve(
     method: Method = "auto",
     objective: Objective = "cost",
     offers: str | Path | None = None,
+    taps: bool = False,
     share: Share = "sparse",
     max_iterations: int | None = None,
     parameters: Mapping[str, object] | None = None,
@@ -91,6 +92,7 @@ def solve(
         method: `central` solves the uncut grid with IPOPT, in this process.
         objective: Minimise the cost per hour, the active losses, or the cost of a `redispatch`.
         offers: For that, a CSV table of what moving each unit costs. Region files may have theirs.
+        taps: Move ratio and phase taps: continuously at first, and then to real steps.
         share: What the agents give away. With `boundary`, the result has no grid tables.
         max_iterations: By default, each method has its own limit.
         parameters: Settings of the method, by name.
@@ -119,6 +121,7 @@ def solve(
             "reactive_limits": reactive_limits,
             "method": method,
             "objective": objective,
+            "taps": taps,
             "max_iterations": max_iterations,
             "start": start,
             "periods": periods,

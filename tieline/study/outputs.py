@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,12 @@ from tieline.study.merge import Merged
 from tieline.study.sources import CaseStudy, RegionsStudy, Study
 from tieline_coordinator.web.report import render_report
 from tieline_shared.errors import InputError, listed
+from tieline_shared.grid.names import equipment_id, with_rows
 from tieline_shared.grid.region import GRID_TABLES, Region
+from tieline_shared.grid.taps import at_positions
 from tieline_shared.results import Result
 from tieline_shared.results.csv_tables import TABLES, states_csv, table_csv, write_table
+from tieline_shared.results.totals import grouped
 from tieline_shared.storage.text_files import write_text
 
 _log = logging.getLogger(__name__)
@@ -27,6 +31,8 @@ _MARKS = {f"outage_{table}": ",row,region," for table in GRID_TABLES} | {
     "outage_buses": ",row,name,region,",
     "outage_ties": ",from_region,to_region,",
     "contingencies": "label,status,reason,regions,",
+    "redispatch": "id,row,region,kind,bus,offered,",
+    "taps": "id,row,region,tie,kind,initial_position,",
 }
 """In the head of each table that only some runs write."""
 
@@ -86,8 +92,7 @@ def write_report(result: Result, path: str | Path, title: str = "Optimal power f
 def _tables(result: Result) -> dict[str, str | None]:
     """By the file's stem. None stands for one that this run does not have."""
     tables: dict[str, str | None] = {table: table_csv(result, table) for table in TABLES}
-    if not result.contingencies:
-        tables["contingencies"] = None
+    tables |= {table: None for table in TABLES if table in _MARKS and not getattr(result, table)}
     for table in _STATE_TABLES:
         states = [state for state in result.outage_states if getattr(state, table)]
         tables[f"outage_{table}"] = states_csv(states, table) if states else None
@@ -126,12 +131,16 @@ def _solved_case(result: Result, study: Study, stem: str) -> str:
             merged = study.merged
         except InputError:
             return ""
+        merged = replace(merged, grid=_with_solved_taps(merged.grid, result, merged))
         case, entries = _merged_case(merged, lines), _merged_entries(result, merged)
     else:
         assert isinstance(study, CaseStudy)
         own = study.case
         case = own.matrices or grid_matrices(
-            own.grid, areas=own.areas, zones=own.zones, base_kv=own.base_kv
+            _with_solved_taps(own.grid, result),
+            areas=own.areas,
+            zones=own.zones,
+            base_kv=own.base_kv,
         )
         lines += () if own.matrices else _left_out(own.grid)
         entries = {t: sorted(getattr(result, t), key=lambda e: e.row) for t in GRID_TABLES}
@@ -143,6 +152,17 @@ def _solved_case(result: Result, study: Study, stem: str) -> str:
     if shift := number_from_one(solved):
         lines.append(f"Bus numbers are raised by {shift}, since MATPOWER's start at 1.")
     return case_text(solved, stem, "\n".join(lines))
+
+
+def _with_solved_taps(grid: Region, result: Result, merged: Merged | None = None) -> Region:
+    """A merged grid's branches are known by their regions' own ids."""
+    taps = grouped(result.taps, lambda tap: (tap.region if merged else None, tap.id))
+    branches = []
+    for place, (branch, row) in enumerate(with_rows(grid.branches)):
+        origin = merged.origins["branches"][place] if merged else None
+        own = taps[(origin.region, origin.id) if origin else (None, equipment_id(branch, row))]
+        branches.append(at_positions(branch, {tap.kind: tap.position for tap in own}))
+    return grid.model_copy(update={"branches": tuple(branches)})
 
 
 def _merged_case(merged: Merged, comment: list[str]) -> Matrices:

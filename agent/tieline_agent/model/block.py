@@ -15,6 +15,7 @@ from tieline_agent.model.network import Network
 from tieline_agent.model.nodes import Nodes, add_nodes
 from tieline_agent.model.objective import Misses, Priced, add_misses, add_objective
 from tieline_agent.model.storage import Storing, add_storage
+from tieline_agent.model.taps import add_taps
 from tieline_agent.nlp.builder import Builder, Limits
 from tieline_shared.wire.setup import Prepare
 
@@ -44,7 +45,8 @@ def add_block(builder: Builder, network: Network, settings: Prepare, *, last: bo
     n, m = builder.n, builder.m
     nodes = add_nodes(builder, network)
     dispatch = add_generators(builder, network, nodes)
-    flows = add_branch_flows(builder, network.branches, nodes)
+    taps = add_taps(builder, network.branches, elastic=settings.elastic)
+    flows = add_branch_flows(builder, network.branches, nodes, taps)
     angles = add_angle_limits(builder, network.branches, flows)
     dc = add_dc_links(builder, network.dc_links, nodes)
     ties = add_tie_ends(builder, network, nodes, dc)

@@ -1,12 +1,14 @@
 """The flows and limits of a block's lines, transformers and halves of ties."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from tieline_agent.model import formulas
 from tieline_agent.model.network import Branches
 from tieline_agent.model.nodes import Nodes
+from tieline_agent.model.taps import Taps, add_branch_terms
 from tieline_agent.nlp.builder import Builder, Limits
 from tieline_agent.nlp.equations import NOWHERE
 from tieline_shared.linalg.arrays import Floats, Ints
@@ -22,10 +24,12 @@ class Flows:
     to_limits: Limits
     series_powers: Ints
     coupler_rows: Ints
+    taps: Taps | None
 
     def at(self, x: Floats, branches: Branches) -> Floats:
         """The outputs of `formulas.branch`."""
-        voltages, parameters, stiff = x[self.voltages], branches.parameters, branches.is_coupler
+        voltages, stiff = x[self.voltages], branches.is_coupler
+        parameters = self.taps.parameters_at(x, branches) if self.taps else branches.parameters
         flows = np.array(formulas.branch(list(voltages), list(parameters)))
         variables = [*voltages[:, stiff], *x[self.series_powers]]
         flows[:, stiff] = formulas.coupler(variables, list(parameters[:, stiff]))[: len(flows)]
@@ -33,7 +37,12 @@ class Flows:
 
 
 def add_branch_flows(
-    builder: Builder, branches: Branches, nodes: Nodes, *, whole_ties: bool = False
+    builder: Builder,
+    branches: Branches,
+    nodes: Nodes,
+    taps: Taps | None = None,
+    *,
+    whole_ties: bool = False,
 ) -> Flows:
     """Flows enter the balances, and (p² + q²)/rate² ≤ 1 at each real end.
 
@@ -53,11 +62,13 @@ def add_branch_flows(
 
     stiff, loop = branches.is_coupler, f == t
     usual = ~stiff & ~loop
-    builder.terms(formulas.branch, voltages[:, usual], parameters[:, usual], rows[:, usual])
-    builder.terms(formulas.loop, voltages[-1:, loop], parameters[:, loop], rows[:, loop])
+    terms = partial(add_branch_terms, builder, taps, branches)
+    terms(usual, formulas.branch, voltages[:, usual], parameters[:, usual], rows[:, usual])
+    terms(loop, formulas.loop, voltages[-1:, loop], parameters[:, loop], rows[:, loop])
     series_powers = builder.free(2 * stiff.sum()).reshape(2, -1)
     coupler_rows = builder.equations(np.zeros(2 * stiff.sum())).reshape(2, -1)
-    builder.terms(
+    terms(
+        stiff,
         formulas.coupler,
         np.r_[voltages[:, stiff], series_powers],
         parameters[:, stiff],
@@ -65,10 +76,10 @@ def add_branch_flows(
     )
     far = far_rows != loadings[1]
     at = far & usual
-    builder.terms(formulas.far_end, voltages[:, at], parameters[:7, at], [far_rows[at]])
+    terms(at, formulas.far_end, voltages[:, at], parameters[:7, at], [far_rows[at]])
     at, variables = far & stiff, np.r_[voltages[2:3, stiff], series_powers][:, far[stiff]]
-    builder.terms(formulas.far_end_of_coupler, variables, parameters[:7, at], [far_rows[at]])
-    return Flows(voltages, from_limits, to_limits, series_powers, coupler_rows)
+    terms(at, formulas.far_end_of_coupler, variables, parameters[:7, at], [far_rows[at]])
+    return Flows(voltages, from_limits, to_limits, series_powers, coupler_rows, taps)
 
 
 def add_angle_limits(builder: Builder, branches: Branches, flows: Flows) -> Limits:
@@ -79,7 +90,11 @@ def add_angle_limits(builder: Builder, branches: Branches, flows: Flows) -> Limi
     limits, cut = builder.limit(at, low[at], high[at]), branches.is_tie[at]
     builder.linear(limits.rows[~cut], flows.voltages[0, at[~cut]], 1.0)
     builder.linear(limits.rows[~cut], flows.voltages[1, at[~cut]], -1.0)
-    builder.terms(
+    add_branch_terms(
+        builder,
+        flows.taps,
+        branches,
+        at[cut],
         formulas.tie_angle,
         flows.voltages[:, at[cut]],
         [branches.shift[at[cut]], 1 / branches.tap[at[cut]]],

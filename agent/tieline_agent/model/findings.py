@@ -35,8 +35,11 @@ class Places:
             id(i): row for table in TABLES for i, row in with_rows(getattr(region, table))
         }
 
+    def row(self, item: Any) -> int:
+        return self._rows[id(item)]
+
     def of(self, item: Any, period: int | None, outage: str | None = None) -> dict[str, Any]:
-        row = self._rows[id(item)]
+        row = self.row(item)
         return {
             "region": self._region,
             "element": element_name(item, row),

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from tieline_agent.model.changers import Changers
 from tieline_agent.model.ends import Ends
 from tieline_agent.model.schedule import Schedule
 from tieline_shared.grid.names import E, with_rows
@@ -132,6 +133,9 @@ class Stores:
 
 class Branches:
     """The branches, followed by this region's half of each tie."""
+
+    changers: Changers | None = None
+    """In a run that moves taps."""
 
     def __init__(
         self, region: Region, node: dict[int, int], base_kv: Floats, base_mva: float

@@ -74,6 +74,7 @@ class Model:
         self.slacks = np.concatenate([limits.slacks for limits in builder.limits])
         self.va = self._joined(lambda block: block.nodes.va)
         self.vm = self._joined(lambda block: block.nodes.vm)
+        self.taps = self._joined(lambda b: b.flows.taps.variables if b.flows.taps else self.va[:0])
         self.p_balance = self._joined(lambda block: block.nodes.p_balance)
         self.q_balance = self._joined(lambda block: block.nodes.q_balance)
         self.coupler_rows = self._joined(lambda block: block.flows.coupler_rows)

@@ -121,7 +121,7 @@ def add_outage_block(
     dispatch = _add_response(builder, network, nodes, dispatch, weights, deltas[response.islands])
     moves = _add_moves(builder, network, base.dispatch, dispatch, limited=not preventive)
 
-    flows = add_branch_flows(builder, network.branches, nodes, whole_ties=soft)
+    flows = add_branch_flows(builder, network.branches, nodes, base.flows.taps, whole_ties=soft)
     angles = add_angle_limits(builder, network.branches, flows)
     kept = np.where((links.from_node != ELSEWHERE) & preventive, base.dc.p, NEW)
     dc = add_dc_links(builder, links, nodes, kept)

@@ -15,6 +15,7 @@ from tieline_shared.grid.names import equipment_id
 from tieline_shared.grid.notes import equipment_notes
 from tieline_shared.grid.region import GRID_TABLES, DcTie, Equipment, Tie, cost_at
 from tieline_shared.grid.schedules import schedule_notes
+from tieline_shared.grid.taps import at_position
 from tieline_shared.options.periods import Period
 from tieline_shared.results import (
     PeriodResult,
@@ -22,6 +23,7 @@ from tieline_shared.results import (
     RegionResult,
     RegionSummary,
     Status,
+    TapResult,
     TieEnd,
 )
 from tieline_shared.results.totals import LOSSES, grouped, mean_over, total_of
@@ -122,6 +124,33 @@ def _redispatch(readings: Readings, common: dict[str, Any]) -> Iterator[Redispat
         )
 
 
+def _taps(readings: Readings, common: dict[str, Any], places: Places) -> Iterator[TapResult]:
+    """Those that have not been rounded are shown at their nearest steps."""
+    branches, taps = readings.block.network.branches, readings.block.flows.taps
+    if taps is None or branches.changers is None:
+        return
+    rounded_from = branches.changers.rounded_from
+    for at, (changer, w) in enumerate(
+        zip(branches.changers.items, readings.point.x[taps.variables], strict=True)
+    ):
+        given, kind = branches.items[changer.branch], changer.item.kind
+        position = changer.item.first_position + changer.nearest(w)
+        link, place = at_position(changer.link, changer.item, position), places.of(given, None)
+        yield TapResult(
+            **common,
+            **{field: place[field] for field in ("id", "tie")},
+            row=places.row(given),
+            kind=kind,
+            initial_position=next(c.position for c in given.tap_changers if c.kind == kind),
+            position=position,
+            continuous_position=changer.position_at(w)
+            if rounded_from is None
+            else rounded_from[at],
+            tap_ratio=link.tap_ratio,
+            shift_degree=link.shift_degree,
+        )
+
+
 def _block_result(
     readings: Readings, info: RegionInfo, status: Status, period: int | None, places: Places
 ) -> RegionResult:
@@ -159,6 +188,7 @@ def _block_result(
                 region.storage, network.stores.items, _records(readings.storage), "bus"
             ),
             "redispatch": list(_redispatch(readings, common)),
+            "taps": list(_taps(readings, common, places)),
         }
     )
     place = partial(places.of, period=period)

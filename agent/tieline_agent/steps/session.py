@@ -18,6 +18,7 @@ from tieline_agent.steps.flow.supply import Supplied, Supply
 from tieline_agent.steps.outages.listing import Listing
 from tieline_agent.steps.outages.screen import Screen
 from tieline_agent.steps.paper import replies
+from tieline_agent.steps.positions import Positions
 from tieline_agent.steps.start.cold import ColdProposal
 from tieline_agent.steps.start.outages import carried_over, same_base
 from tieline_agent.steps.start.proposal import Proposal
@@ -74,6 +75,7 @@ from tieline_shared.wire.paper import (
 )
 from tieline_shared.wire.setup import Assessed, FixDirections, Overlap, Prepare, Prepared, Start
 from tieline_shared.wire.sparse import Describe, LocalStep, Sensitivities, Structure, Update
+from tieline_shared.wire.taps import FollowTaps, MoveTaps
 
 T = TypeVar("T")
 
@@ -98,7 +100,7 @@ class Session:
         self.region, self._info, self._earlier = region, info, earlier
         self._notes: list[str] = []
         self._boundary_size = 0
-        self._directions = Directions()
+        self._directions, self._positions = Directions(), Positions()
         self._proposal: Proposal | None = None
         self._point: Point | None = None
         self._local: LocalSolver | None = None
@@ -146,6 +148,8 @@ class Session:
             Prepare: self._prepare_flows if self._supplied else self._prepare,
             Start: self._start,
             FixDirections: self._fix_directions,
+            MoveTaps: lambda request: self._positions.move(self.point, request),
+            FollowTaps: self._positions.follow,
             Describe: self._describe,
             LocalStep: self._local_step,
             Update: self._update,
@@ -205,6 +209,7 @@ class Session:
 
     def _model(self, request: Prepare) -> Model:
         networks, outages = self._directions.restrict(period_networks(self.region, request)), None
+        networks = self._positions.place(networks) if request.taps else networks
         if len(request.outages):
             check_outage_count(self.region, len(request.outages), 1, solved=True)
             outages = self._outages.in_model(

@@ -75,6 +75,7 @@ class RunContext:
             periods=len(self.periods),
             initial_dispatch=options.initial_dispatch,
             final_energy=options.final_energy,
+            taps=options.taps,
         )
         self.model = self.default_model
         self.boundary = Boundary(regions, base_mva, len(self.periods) or 1)

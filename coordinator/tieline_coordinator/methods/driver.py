@@ -25,6 +25,7 @@ from tieline_coordinator.methods.flow.loop import flow_options, power_flow
 from tieline_coordinator.methods.outage_results import add_outages
 from tieline_coordinator.methods.recall import recall
 from tieline_coordinator.methods.screening import check_outages, screened
+from tieline_coordinator.methods.taps import on_real_steps
 from tieline_coordinator.methods.team import Team
 from tieline_shared.errors import (
     InputError,
@@ -113,6 +114,10 @@ def _optimise(run: RunContext, solvers: Mapping[Method, Solver], result: Result)
     # A warm start that fails costs only its iterations: the cold one follows.
     origins: list[Origin] = ["earlier run", "cold"] if options.warm_start else ["cold"]
     status, reasons = _solve(run, chosen, origins, result)
+    if options.taps and status == "optimal":
+        again = partial(_solve, run, chosen, ["current point", "cold"], result)
+        status, more = on_real_steps(run, again, result)
+        reasons += [reason for reason in more if reason not in reasons]
     if options.storage_overlap == "remove" and any(region.has_storage for region in regions):
         status = _without_overlap(run, chosen, status, reasons, result)
     if options.task == "assess" and status == "optimal":

@@ -57,8 +57,14 @@ def infeasible_message(result: Result) -> str:
         if (limit.region, limit.element) not in overstepped
     ]
     telling = bool(balances) or result.objective_kind == "redispatch"
+    verdict = "The grid is infeasible."
+    if result.continuous_objective is not None:
+        verdict = (
+            f"With continuous taps the objective is {result.continuous_objective:.8g}, but the "
+            "grid is infeasible on each set of real steps that was tried."
+        )
     return (
-        f"The grid is infeasible. At the least violation found, {_some(missed)}."
+        f"{verdict} At the least violation found, {_some(missed)}."
         + (f" Limits in the way: {_some(holding)}." if holding and telling else "")
         + (_REDISPATCH_ADVICE if result.objective_kind == "redispatch" else "")
         + " The finding is local: it does not rule out a feasible point far from this one."

@@ -1,5 +1,6 @@
 """Moving a tap changer."""
 
+from collections.abc import Mapping
 from typing import TypeVar
 
 from tieline_shared.grid.region import AcLink, TapChanger
@@ -29,3 +30,11 @@ def at_position(link: L, changer: TapChanger, position: int) -> L:
             "tap_changers": tuple(moved if c.kind == moved.kind else c for c in link.tap_changers),
         }
     )
+
+
+def at_positions(link: L, positions: Mapping[str, int]) -> L:
+    """The same for each kind of changer that is named."""
+    for changer in link.tap_changers:
+        if changer.kind in positions:
+            link = at_position(link, changer, positions[changer.kind])
+    return link

@@ -38,6 +38,8 @@ class RunOptions(OutageRules):
     """`central` needs the whole grid, so a coordinator refuses it."""
     objective: Objective = "cost"
     """Cost per hour, active losses in MW, or the cost of leaving the schedule, by the offers."""
+    taps: bool = False
+    """Move ratio and phase taps: continuously at first, and then to real steps."""
     max_iterations: int | None = Field(None, ge=1, le=100_000, examples=[100])
     """Of the whole run. By default, each method has its own limit."""
     warm_start: str | None = Field(None, max_length=64)

@@ -17,6 +17,8 @@ _ROWS: dict[str, type[BaseModel]] = {
     "branches": results.BranchResult,
     "dc_lines": results.DcLineResult,
     "storage": results.StorageResult,
+    "redispatch": results.RedispatchResult,
+    "taps": results.TapResult,
     "periods": results.PeriodResult,
     "ties": results.TieResult,
     "regions": results.RegionSummary,
@@ -29,7 +31,8 @@ TABLES = tuple(_ROWS)
 OWNER_TABLES = (*(t for t in TABLES if t in results.Tables.model_fields), "tie_ends", "summary")
 """Of a region's own result. `summary` has a row for each period."""
 _ROWS |= {"tie_ends": results.TieEnd, "summary": results.RegionSummary}
-STATE_TABLES = tuple(name for name in TABLES if name not in ("periods", "contingencies", "history"))
+_OF_THE_RUN = ("redispatch", "taps", "periods", "contingencies", "history")
+STATE_TABLES = tuple(name for name in TABLES if name not in _OF_THE_RUN)
 """Those of the grid after an outage."""
 
 _LEADING = ("id", "row", "name", "region", "tie")
@@ -66,7 +69,9 @@ def _table(result: results.Tables, table: str) -> tuple[list[str], list[list[obj
     if isinstance(result, results.RegionResult) and table == "summary":
         rows = result.by_period or [result.summary]
     columns = list(dict.fromkeys([*(name for name in _LEADING if name in fields), *fields]))
-    if table not in ("buses", "storage") and "id" in columns:  # programs may count their columns
+    if (
+        table not in ("buses", "storage", "redispatch", "taps") and "id" in columns
+    ):  # programs may count their columns
         columns.append(columns.pop(0))
     if "period" in columns:
         columns.remove("period")

@@ -17,6 +17,7 @@ from tieline_shared.wire.outages import (
 from tieline_shared.wire.paper import BoundaryStep, FlatStart, PaperStep, TryPoint, TryPrices
 from tieline_shared.wire.setup import FixDirections, Prepare, Start
 from tieline_shared.wire.sparse import Describe, LocalStep, Update
+from tieline_shared.wire.taps import FollowTaps, MoveTaps
 
 OPERATIONS: tuple[type[Request], ...] = (
     Open,
@@ -26,6 +27,8 @@ OPERATIONS: tuple[type[Request], ...] = (
     Prepare,
     Start,
     FixDirections,
+    MoveTaps,
+    FollowTaps,
     Describe,
     LocalStep,
     Update,

@@ -81,6 +81,9 @@ class Prepare(Request, Asks[Prepared]):
     """So many of its profile's, from `start`; with 0, one hour of the region as it is."""
     initial_dispatch: bool = False
     final_energy: FinalEnergy = "initial"
+    taps: bool = False
+    tap_moves: int = Field(0, ge=0)
+    """How often the run has put them on real steps. Before that, they are continuous."""
     outages: Indices = Field(default_factory=lambda: np.zeros(0, np.int64))
     """Those in the problem, by their places in the run's list."""
     outage_periods: Indices = Field(default_factory=lambda: np.zeros(0, np.int64))

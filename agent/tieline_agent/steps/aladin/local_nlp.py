@@ -9,7 +9,7 @@ from tieline_shared.linalg.arrays import Floats
 from tieline_shared.linalg.ipopt import Ipopt, warm_start
 
 VOLTAGE_WEIGHT = 100.0
-"""The paper's Σ: this for angles and magnitudes, and 1 for the rest."""
+"""The paper's Σ: this for angles and magnitudes, which taps are like, and 1 for the rest."""
 
 _COLD = {"tol": 1e-9, "max_iter": 300, "nlp_scaling_method": "none", "mu_strategy": "adaptive"}
 _WARM = _COLD | {"max_iter": 60} | warm_start(1e-6)
@@ -18,7 +18,7 @@ _WARM = _COLD | {"max_iter": 60} | warm_start(1e-6)
 def proximal_weights(model: Model) -> Floats:
     """The diagonal of Σ."""
     weights = np.ones(model.equations.n)
-    weights[model.va] = weights[model.vm] = VOLTAGE_WEIGHT
+    weights[model.va] = weights[model.vm] = weights[model.taps] = VOLTAGE_WEIGHT
     return weights
 
 

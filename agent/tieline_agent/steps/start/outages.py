@@ -33,7 +33,15 @@ def follow_base(x: Floats, blocks: Iterable[OutageBlock]) -> None:
 
 def same_base(one: Prepare, other: Prepare) -> bool:
     """Whether the base cases of two models have the same variables and equations."""
-    names = ("base_mva", "objective", "start", "periods", "initial_dispatch", "elastic")
+    names: tuple[str, ...] = (
+        "base_mva",
+        "objective",
+        "start",
+        "periods",
+        "initial_dispatch",
+        "elastic",
+    )
+    names += ("taps", "tap_moves")
     return all(getattr(one, name) == getattr(other, name) for name in names)
 
 

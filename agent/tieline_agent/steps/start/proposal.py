@@ -21,9 +21,9 @@ def middle(lower: Floats, upper: Floats) -> Floats:
 
 
 def idle_point(model: Model) -> Floats:
-    """Nominal voltages, powers in the middle of their ranges, and no violation."""
+    """Nominal voltages, unmoved taps, powers in the middle of their ranges, and no violation."""
     x = middle(model.lower, model.upper)
-    x[model.vm] = 1.0
+    x[model.vm], x[model.taps] = 1.0, 0.0
     for block in model.blocks.values():
         x[block.ties.dc_copies] = x[block.ties.dc_agreed]
         if block.misses:

@@ -35,6 +35,7 @@ def warm_proposal(model: Model, earlier: RegionResult, *, with_prices: bool) -> 
         _recall_storage(block, links, part, units, x, multipliers)
         _recall_branches(block, part, units, multipliers)
         _recall_dc_links(block, part, x)
+        _recall_taps(block, part, x)
     return Proposal(model, x, multipliers * with_prices)
 
 
@@ -43,7 +44,9 @@ def _counterparts(earlier: RegionResult, periods: Sequence[Period]) -> list[Regi
 
     Where no time is the same, as on the next day, periods match by their place.
     """
-    tables = {table: by_period(getattr(earlier, table)) for table in (*GRID_TABLES, "tie_ends")}
+    tables = {
+        table: by_period(getattr(earlier, table)) for table in (*GRID_TABLES, "tie_ends", "taps")
+    }
     numbers = {instant(was.time): was.period for was in earlier.periods if was.time}
     found = [numbers.get(instant(period.time)) for period in periods] or [None]
     if not any(found):
@@ -134,6 +137,19 @@ def _recall_branches(
             column, limits.elements
         )
     multipliers[block.angles.rows] = found[block.angles.elements, 2] / units.per_degree
+
+
+def _recall_taps(block: Block, earlier: RegionResult, x: Floats) -> None:
+    region, branches, taps = block.network.region, block.network.branches, block.flows.taps
+    if taps is None or branches.changers is None:
+        return
+    links = (*numbered(region.branches, branches.items), *numbered(region.ties, branches.items))
+    ids = {at: equipment_id(item, row) for item, row, at in links}
+    known = {(was.id, was.kind): was for was in earlier.taps}
+    for variable, changer in zip(taps.variables, branches.changers.items, strict=True):
+        if was := known.get((ids[changer.branch], changer.item.kind)):
+            rounded = earlier.status == "optimal"
+            x[variable] = changer.value_at(was.position if rounded else was.continuous_position)
 
 
 def _recall_dc_links(block: Block, earlier: RegionResult, x: Floats) -> None:
