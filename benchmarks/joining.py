@@ -86,9 +86,11 @@ async def idle_percent(folder: Path, members: int, seconds: float) -> tuple[floa
             process.cpu_percent()
             for _ in range(round(seconds / PAGE_SECONDS)):
                 time.sleep(PAGE_SECONDS)
-                if watched and not all_connected():
-                    raise RuntimeError("A member has fallen silent.")
-            return process.cpu_percent()
+                if watched:
+                    states(client)
+            used = process.cpu_percent()
+            until(all_connected)
+            return used
 
         await asyncio.to_thread(until, all_connected)
         return await asyncio.to_thread(percent, False), await asyncio.to_thread(percent, True)

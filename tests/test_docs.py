@@ -75,7 +75,7 @@ def test_the_readme(tmp_path):
 def test_the_walk_through(tmp_path):
     output = output_of(on_free_ports(script_of("docs/walkthrough.md")), tmp_path)
     assert re.search(r"valley-t1.*,42\.\d+", output)
-    assert re.search(r"bus 8,vm,max|bus 8,max,vm", output)
+    assert "bus 8,vm,max" in output
     assert re.search(r"optimal in \d iterations instead of 1\d\nsaves [1-9]\d* per hour", output)
     assert re.search(r"valley: data version 2, export \+[01]\.[1-9]", output)
     assert re.search(r"tso: data version 1, export -[01]\.[1-9]", output)

@@ -1,7 +1,7 @@
 """An agent that fetches its requests by long poll, and so needs no open port.
 
 A lane is a thread that polls, has the request answered, and sends the reply with its next poll.
-One lane more than are busy keeps polling, so that runs and probes do not wait for each other.
+During a step another lane keeps polling, so that runs and probes do not wait for each other.
 """
 
 import asyncio
@@ -151,9 +151,11 @@ class DialOut:
         headers = dict(request.headers)
         if not {protocol.REQUEST_ID, protocol.METHOD, protocol.TARGET} <= headers.keys():
             raise UnreachableError("it does not answer as a coordinator does")
+        may_take_long = headers[protocol.METHOD] == b"POST"  # a probe is not worth a connection
         with self._lock:
             self._busy += 1
-            if self._busy == len(self._lanes) < MAX_LANES and not self._stopped.is_set():
+            all_busy = self._busy == len(self._lanes) < MAX_LANES
+            if may_take_long and all_busy and not self._stopped.is_set():
                 self._add_lane()
         try:
             if headers[protocol.TARGET] == protocol.ROTATE_PATH.encode():

@@ -118,6 +118,8 @@ class Mailbox:
                 self._lose(lambda lane: lane is not None, "its agent has restarted")
             self._expect()
             answered = self._parcels.get(answers or b"")
+            if answered and answered.lane == _ANSWERED:
+                answered = None  # or many replies at once could fill the memory
             if answered:
                 answered.lane = _ANSWERED
             self._lose(lambda lane: lane == query.lane, "the connection was lost")

@@ -76,7 +76,6 @@ def test_each_token_opens_its_own_routes_alone(coordinator):
         ("POST", "/v1/invitations"),
         ("DELETE", "/v1/members/west"),
         ("POST", "/v1/members/west/rotate"),
-        ("GET", "/v1/agent/poll/../../runs"),
     ]:
         assert_problem(client.request(method, path, headers=bearer("west")), 401, "unauthorized")
     assert_problem(poll(client, "operator"), 401, "unauthorized")

@@ -23,6 +23,8 @@ from testkit.stack import PATIENCE_SECONDS, Stack, until
 from tieline import Client, InputError
 from tieline_agent.steps.session import Session
 from tieline_shared.grid.region_files import write_region
+from tieline_shared.joining.mailbox import Parcel
+from tieline_shared.serving.keep_alive import Patience
 
 ONE, TWO = "region-1", "region-2"
 
@@ -106,6 +108,9 @@ def test_from_no_agents_to_a_run_and_back(coordinator, cli, tmp_path):
         ):
             assert_problem(answer, 404, "not_found")
         assert not [p for p in first.client.get("/openapi.json").json()["paths"] if "/v1/r" in p]
+        for target in ("/v1/owner/region", "/metrics", "/"):  # nor does the coordinator get further
+            probe = Parcel("GET", target, (), b"", Patience(60, 60, 2**20))
+            assert coordinator._host.mailbox(ONE).send(probe).status == 404
         assert first.client.get(f"/v1/owner/results/{run}").json()["buses"]
         assert "condense" in first.client.get(f"/v1/owner/sent/{run}").text
 
