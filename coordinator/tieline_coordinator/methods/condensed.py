@@ -29,8 +29,6 @@ from tieline_shared.wire.condensed import BeginBarrier, Condense, Condensed, Rec
 from tieline_shared.wire.setup import PRICE_SCALE
 
 MAX_ITERATIONS = 250
-BOLD_BELOW = 0.1
-"""With a smaller τ, a run counts as near the optimum."""
 NONCONVEX_BARRIER = 1e-2 * PRICE_SCALE
 RUNAWAY_PRICE = 1e6 * PRICE_SCALE
 ROUGH_BARRIER, ROUGH_BALANCE = 1e-2, 0.1
@@ -52,6 +50,8 @@ class _Approach:
     patience: int
     reach: float = 4.0
     """Near the optimum, steps go this many times as far as the first bound in their way."""
+    bold_below: float = 0.1
+    """With a smaller τ, a run counts as near the optimum."""
 
 
 _APPROACHES: dict[Origin, _Approach] = {
@@ -61,6 +61,8 @@ _APPROACHES: dict[Origin, _Approach] = {
     "more outages": _Approach(barrier=0.1, patience=60),
     "earlier run": _Approach(barrier=1e-3, patience=10, reach=30.0),
 }
+_COLD_WITH_OUTAGES = _Approach(barrier=10 * PRICE_SCALE, patience=60, reach=3.0, bold_below=np.inf)
+"""Penalties far outweigh costs, and among so many blocks some bound is always in the way."""
 
 
 @dataclass(frozen=True)
@@ -171,6 +173,8 @@ def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verd
     """Iterate until the certificate holds. With `elastic`, minimise violations instead of cost."""
     run.start(run.default_model.model_copy(update={"elastic": elastic}), origin)
     team, approach = run.team, _APPROACHES[origin]
+    if origin == "cold" and len(run.boundary.outage_periods) and not elastic:
+        approach = _COLD_WITH_OUTAGES
     barrier, patience = approach.barrier, approach.patience
     if elastic and run.boundary.periods > 1:
         patience = DAY_DIAGNOSIS_PATIENCE
@@ -200,7 +204,7 @@ def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verd
             directions = team.ask(
                 [Recover(boundary_step=step[rows], barrier=barrier) for rows in run.boundary.rows]
             )
-            bold = barrier < BOLD_BELOW and trial.request == longest
+            bold = barrier < approach.bold_below and trial.request == longest
             reach = approach.reach if bold else 1.0
             longest = Condense(
                 primal_length=min(1.0, reach * min(d.primal_length for d in directions)),

@@ -47,7 +47,7 @@ def solve_each(matrices: Floats, rights: Floats) -> Solved | None:
         factors, pivots[at], _ = lapack.dsytrf(matrix.T, lwork=64 * size)
         diagonals[at] = factors.diagonal()
     try:
-        solutions = np.linalg.solve(matrices, rights)
+        solutions: Floats = np.asarray(np.linalg.solve(matrices, rights), np.float64)
     except np.linalg.LinAlgError:
         return None
     return Solved(solutions, _negative(diagonals, pivots)) if np.isfinite(solutions).all() else None
