@@ -48,6 +48,9 @@ class Readings:
     ) -> None:
         """A load is there after every outage too, so the prices of `outages` add to the block's."""
         self.point, self.block, self.links, self._priced = point, block, links, (block, *outages)
+        stopped = ~block.network.generators.running
+        self._failed = np.append(block.dispatch.p[stopped], block.dispatch.q[stopped])
+        """Their bounds of 0 are no limits."""
         self.units = Units(block.network, point.model.settings)
         self._base = block.network.base_mva
         self.loadings: Floats
@@ -59,6 +62,8 @@ class Readings:
     def held(self, variables: Ints) -> Floats:
         """The multipliers of their bounds. Those of a base case are not an outage's."""
         own = variables >= self.block.variables.start
+        if len(self._failed):
+            own &= ~np.isin(variables, self._failed)
         return np.where(own, self.point.bound_multipliers[variables], 0.0)
 
     @property
