@@ -57,7 +57,7 @@ def test_a_day_period_by_period_and_what_was_sent(page, day, screenshot):
     sent = [
         (row["Kind"], number(row["Messages"])) for row in rows(page, "What has left this agent")
     ]
-    assert sent == [(kind.kind, kind.messages) for kind in owner.sent().runs[0].kinds]
+    assert dict(sent) == {kind.kind: kind.messages for kind in owner.sent().runs[0].kinds}
     with page.expect_download() as saved:
         page.get_by_role("button", name="generators.csv").click()
     with saved.value.path().open(newline="") as file:

@@ -27,7 +27,8 @@ export async function readRuns() {
 
 function runEntry({ id, at, result, sent }, shown) {
   const href = `#${new URLSearchParams({ run: id })}`;
-  const link = html("a", { href, "data-key": id, "aria-current": id === shown && "true" }, shortId(id));
+  const current = id === shown && "true";
+  const link = html("a", { href, "data-key": id, "aria-current": current }, shortId(id));
   return html(
     "li",
     {},

@@ -30,7 +30,8 @@ function causeOf({ regions, failed_ties: ties }, own) {
 /** `go` takes a violation to its period and outage. */
 function violationsCard({ violations, violated_periods: violated, periods, ...overview }, go) {
   const outages = new Map(overview.contingencies.map((outage) => [outage.label, outage]));
-  const cause = ({ outage }) => outages.has(outage) ? causeOf(outages.get(outage), overview.name) : "";
+  const cause = ({ outage }) =>
+    outages.has(outage) ? causeOf(outages.get(outage), overview.name) : "";
   const placed = (violation) => periods.length ? periodName(periods[violation.period - 1]) : "Show";
   const link = (_, violation) => button(placed(violation), () => go(violation), { class: "link" });
   const afterOutages = violations.some(({ outage }) => outage);
@@ -89,8 +90,8 @@ function resultView(overview, id, path, signal) {
   function choose(outage, period) {
     if (outages.length) {
       const onChoice = (row) => jump(row, row?.worst_period);
-      const table = outageTable(outages, outage, onChoice);
-      refill(choice, card("Outages", table, note(outageTally(outages), " Each is judged by this region's limits.")));
+      const tally = note(outageTally(outages), " Each is judged by this region's limits.");
+      refill(choice, card("Outages", outageTable(outages, outage, onChoice), tally));
     }
     const cards = html("div", { class: "stack" });
     const frame = html("div", { class: "stack" });
@@ -130,7 +131,8 @@ function resultView(overview, id, path, signal) {
       periods.length > 1 && html("div", { class: "charts" }, dayCharts(overview, clock, units)),
       state,
     ),
-    overview.notes.length > 0 && card("Notes on your data", overview.notes.map((text) => note(text))),
+    overview.notes.length > 0 &&
+    card("Notes on your data", overview.notes.map((text) => note(text))),
   ];
 }
 

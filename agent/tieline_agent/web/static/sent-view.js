@@ -20,6 +20,10 @@ const KIND_COLUMNS = [
   textColumn("Content", (kind) => kind.content),
 ];
 
+/** A table shows its first rows, so those are the ones that tell most. */
+const kindTable = (kinds) =>
+  table(KIND_COLUMNS, [...kinds].sort((a, b) => b.interior - a.interior || b.bytes - a.bytes));
+
 /** `run` is missing where there is no record of it. `outside` are the kinds that belong to none. */
 export function sentCard(run, outside, share) {
   const verdict = run?.interior
@@ -28,7 +32,7 @@ export function sentCard(run, outside, share) {
   return card(
     "What has left this agent",
     run
-      ? [html("p", {}, `In this run: ${tally(run)}. ${verdict}`), table(KIND_COLUMNS, run.kinds)]
+      ? [html("p", {}, `In this run: ${tally(run)}. ${verdict}`), kindTable(run.kinds)]
       : note("There is no record of a run to show."),
     outside.map((kind) => note(`Outside runs, the region's description: ${tally(kind)}.`)),
     share === "sparse" && note("With --share boundary, the agent would keep its interior."),

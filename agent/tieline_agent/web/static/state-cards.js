@@ -16,10 +16,10 @@ const priceColumn = (units) =>
   numberColumn(`Price, ${units.priceUnit}`, (row) => row.lam_p, (p) => fixed(p, units.priceDigits));
 
 /** As violations and limits name it. */
-const linkName = (noun, prefix) => ({ id, row, ...link }) => ({
-  ...link,
-  name: `${id && id !== `${prefix}-${row}` ? id : `${noun} ${row}`} (${link.from_bus}-${link.to_bus})`,
-});
+const linkName = (noun, prefix) => ({ id, row, ...link }) => {
+  const own = id && id !== `${prefix}-${row}` ? id : `${noun} ${row}`;
+  return { ...link, name: `${own} (${link.from_bus}-${link.to_bus})` };
+};
 
 const lineTable = (links) =>
   byLoading(
@@ -57,16 +57,19 @@ function busTable(buses, units) {
 
 /** `units` is null where prices mean nothing. */
 export function stateCards(state, overview, units, afterOutage) {
-  const { buses, generators, storage, tie_ends: ties, binding_limits: limits } = state;
+  const { buses, generators, storage, tie_ends: ties } = state;
+  // After an outage, all rows are of that one, and need no column for it.
+  const [limits, violations] = [state.binding_limits, state.violations]
+    .map((rows) => (afterOutage ? rows.map((row) => ({ ...row, outage: null })) : rows));
   const links = [
     ...state.branches.map(linkName("branch", "branch")),
     ...state.dc_lines.map(linkName("DC line", "dcline")),
   ];
-  const own = afterOutage ? limits : limits.filter(({ outage }) => !outage);
-  const violated = state.violations.length > 0 && (afterOutage || overview.periods.length > 1);
+  const own = limits.filter(({ outage }) => !outage);
+  const violated = violations.length > 0 && (afterOutage || overview.periods.length > 1);
   return [
     violated &&
-    card(`Violations in this ${afterOutage ? "state" : "period"}`, violationTable(state.violations)),
+    card(`Violations in this ${afterOutage ? "state" : "period"}`, violationTable(violations)),
     generators.length > 0 && card("Dispatch", dispatchTable(generators, buses, own, units)),
     storage.length > 0 && card("Storage", storageTable(storage, units)),
     links.length > 0 && card("Loadings", lineTable(links)),
