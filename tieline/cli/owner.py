@@ -122,7 +122,7 @@ def fetch(
         print_outage_state(result)
     else:
         print_region_result(result, run)
-    raise typer.Exit(ExitCode.OK if result.status == "optimal" else ExitCode.NO_OPTIMUM)
+    raise typer.Exit(ExitCode.OK if result.status in ("optimal", "solved") else ExitCode.NO_OPTIMUM)
 
 
 def sent(

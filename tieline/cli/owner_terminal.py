@@ -109,12 +109,17 @@ def print_region_result(result: RegionResult, run_id: str) -> None:
         objective_kind=objective_of(result),
         objective=summary.cost,
         losses_mw=summary.losses_mw,
+        branch_losses_mw=summary.branch_losses_mw,
+        task=result.task,
     )
     print_result(out, as_whole)
     if result.status == "optimal":
         if result.contingencies:
             out.out("  That is of this region's limits alone.", style="dim")
         _print_state(out, result)
+    elif result.status == "solved":
+        _print_powers(out, result)
+        _print_loadings(out, result)
 
 
 def print_outage_state(result: RegionResult) -> None:

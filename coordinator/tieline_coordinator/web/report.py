@@ -30,7 +30,7 @@ _PERIOD_TABLES = (
 )
 _EQUIPMENT = {
     "buses": ("id", "region", "name", "vm_pu", "lam_p"),
-    "generators": ("id", "row", "region", "bus", "p_mw", "q_mvar"),
+    "generators": ("id", "row", "region", "bus", "p_mw", "q_mvar", "slack_mw", "at_q_limit"),
 }
 """What the view shows of the tables that grow with the grid."""
 _DECIMALS = 6

@@ -494,6 +494,8 @@ class RegionResult(Tables):
     """One region's part of a result, as its agent keeps it for the owner and for warm starts."""
 
     format_version: Literal[1] = 1
+    task: Task = "solve"
+    """An agent tells only a `flow` from the others."""
     status: Status
     summary: RegionSummary
     """With profiles: the total cost, and the mean powers over time."""
@@ -522,6 +524,7 @@ class RegionResult(Tables):
             return row.model_copy(update=update | {"loading_percent": row.tie_loading_percent})
 
         return RegionResult(
+            task=self.task,
             status=self.status,
             summary=self.summary,
             by_period=self.by_period,

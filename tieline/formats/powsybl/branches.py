@@ -19,6 +19,7 @@ from tieline_shared.grid.region import Tie
 LEAST_IMPEDANCE_PU = 1e-8
 """Stands for none. It shares the flow among parallel couplers, and drops 1e-8 of the voltage."""
 LEGS = {"1": "ONE", "2": "TWO", "3": "THREE"}
+_PARTS = (("r", "x"), ("g1", "b1"), ("g2", "b2"))
 _Key = tuple[str, str]
 
 
@@ -28,6 +29,20 @@ def leg_id(transformer: str, leg: str) -> str:
 
 def _terminals(*sides: str) -> str:
     return " ".join(f"bus{s}_id bus_breaker_bus{s}_id voltage_level{s}_id" for s in sides)
+
+
+def _without_false_ratios(lines: Frame, ratios: Any) -> Frame:
+    """Files that were in per unit link two nominal voltages by a line whose shunts undo its ratio.
+
+    The same line with no ratio in per unit has small shunts, and solvers can start from it.
+    """
+    z, y1, y2 = ((lines[re] + 1j * lines[im]).to_numpy() for re, im in _PARTS)
+    plain = (z * ratios, (1 / z + y1) / ratios**2 - 1 / (z * ratios), y2 + (1 - 1 / ratios) / z)
+    smaller = (ratios != 1) & (abs(plain[1]) + abs(plain[2]) < abs(y1) + abs(y2))
+    columns = {"rho": np.where(smaller, ratios, 1.0)}
+    for (re, im), values in zip(_PARTS, np.where(smaller, plain, (z, y1, y2)), strict=True):
+        columns |= {re: values.real, im: values.imag}
+    return lines.assign(**columns)
 
 
 class Links:
@@ -102,7 +117,9 @@ class Links:
 
     def _lines(self) -> list[Row]:
         frame = self._tables.get("lines", f"r x g1 b1 g2 b2 {_terminals('1', '2')}")
-        return self._between(self._tables.require("lines", frame, "r x g1 b1 g2 b2"))
+        frame = self._tables.require("lines", frame, "r x g1 b1 g2 b2")
+        kv_from, kv_to = (self._buses.kv(frame[f"voltage_level{side}_id"]) for side in "12")
+        return self._between(_without_false_ratios(frame, kv_to / kv_from))
 
     def _at_present_step(self, frame: Frame, leg: str = "") -> Frame:
         """Under the names that `_sections` takes. All magnetising is behind the ratio."""

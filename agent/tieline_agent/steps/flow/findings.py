@@ -39,6 +39,7 @@ def flow_result(
     run_the_stores(model, point.x)
     exceeded = list(_exceeded(point, *limits))
     result = region_result(point, info, status)
+    result.task = "flow"
     summaries, rows = result.by_period or [result.summary], len(network.region.generators)
     units = numbered(network.region.generators, network.generators.items)
     row_of = [row for row, (_, _, at) in enumerate(units) if at is not None]

@@ -11,6 +11,7 @@ from tieline_agent.model.outage_report import Record, Recorder, summed_up
 from tieline_agent.model.outages import Failure, Response
 from tieline_agent.model.point import Point
 from tieline_agent.model.readings import Readings
+from tieline_agent.steps.flow.unknowns import among
 from tieline_agent.steps.outages.check import Check
 from tieline_agent.steps.outages.listing import BATCH_BUSES, Listing
 from tieline_agent.steps.start.outages import same_base
@@ -38,12 +39,6 @@ MAX_FINDINGS = 50_000
 
 
 T = TypeVar("T")
-
-
-def _among(places: Ints, known: Ints) -> Ints:
-    if not np.isin(places, known).all() or (np.diff(places) <= 0).any():
-        raise InputError("the power flows that are named must be open, and in rising order")
-    return places
 
 
 class Screen:
@@ -117,7 +112,7 @@ class Screen:
         """Those of an earlier batch at the same point are put on record first."""
         model, network = point.model, point.model.first.network
         outages = self.in_model(network, request.outages, request.periods, len(model.blocks))
-        chosen = _among(request.open, np.arange(len(request.outages)))
+        chosen = among(request.open, np.arange(len(request.outages)))
         if not 0 < len(request.outages) <= 2 * BATCH_BUSES // max(network.bus_count, 1) + 1:
             raise InputError("the batch of power flows is empty or too large")
         if point is self._checked:
@@ -139,13 +134,13 @@ class Screen:
         """One step of Newton's method."""
         if self._check is None or len(request.steps) != len(request.open) * self._check.shared_size:
             raise InputError("the steps do not fit the power flows that have begun")
-        return self._check.step(_among(request.open, self._check.open), request.steps)
+        return self._check.step(among(request.open, self._check.open), request.steps)
 
     def judge_flows(self, request: JudgeFlows) -> FlowVerdicts:
         """The others that were wanted have not converged."""
         if self._check is None:
             raise InputError("this step needs a begin-flows step before it")
-        self._judged = _among(request.solved, self._wanted)
+        self._judged = among(request.solved, self._wanted)
         self.starts |= self._check.starts(self._judged)
         return self._check.judge(self._judged)
 

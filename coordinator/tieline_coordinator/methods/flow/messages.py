@@ -8,6 +8,8 @@ from tieline_shared.results import Result, in_words
 
 NAMED = 3
 """Of the slacks and the mismatches; the result's tables have them all."""
+LOW_VM_PU = 0.9
+"""A voltage under this, in a flow that fails, points to a collapse."""
 
 
 def solved_message(result: Result, options: RunOptions, slack_regions: Sequence[str]) -> str:
@@ -46,7 +48,7 @@ def failed_message(result: Result, failed: Mapping[int, str], *, exhausted: bool
     buses = [bus for bus in result.buses if bus.period == period and bus.vm_pu]
     if exhausted:
         sentences.append("Allow more iterations.")
-    elif buses and (low := min(buses, key=lambda bus: bus.vm_pu)).vm_pu < 0.9:
+    elif buses and 0 < (low := min(buses, key=lambda bus: bus.vm_pu)).vm_pu < LOW_VM_PU:
         sentences.append(
             f"The voltage there is lowest at bus {low.id} of region {low.region}, with "
             f"{low.vm_pu:.2f} p.u., so the grid may not carry this schedule."

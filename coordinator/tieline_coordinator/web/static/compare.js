@@ -76,8 +76,10 @@ function totalsTable([a, b]) {
     ["Penalty", (o) => (checked(o) ? o.penalty : null), 2],
     ["Outages violated", (o) => (checked(o) ? countOutages(o.contingencies, "violated") : null), 0],
   ];
+  const ofFlows = [["Branch losses, MW", (o) => o.branch_losses_mw ?? null, 2]];
   const rows = [
     ...objectiveRows([a, b]),
+    ...([a, b].some(({ status }) => status === "solved") ? ofFlows : []),
     ...([a, b].some(checked) ? ofOutages : []),
     ["Iterations", (result) => result.iterations, 0],
     ["Solve time, s", (result) => result.seconds.solve, 2],

@@ -8,8 +8,12 @@ export const RESIDUALS = [
   ["dual_residual", "Optimality"],
 ];
 
+export const isFlow = (history) => history[0]?.method === "flow";
+export const residualsOf = (history) => (isFlow(history) ? RESIDUALS.slice(0, 2) : RESIDUALS);
+
 export function convergence(history) {
-  const series = RESIDUALS.map(([field, name]) => ({ name, values: history.map((i) => i[field]) }));
+  const series = residualsOf(history)
+    .map(([field, name]) => ({ name, values: history.map((i) => i[field]) }));
   const starts = history.filter(({ method }, i) => method !== history[i - 1]?.method);
   const stages = starts.map(({ method, iteration }) => `${method} from iteration ${iteration}`);
   return [

@@ -37,10 +37,10 @@ function shading(prices) {
 
 /** The regions with a violation in the state on the map, and a word for it. A tie's is both ends'. */
 function troubleOf({ status, outage, ties, violations = [] }) {
-  const shown = outage || status === "infeasible" ? violations : [];
+  const shown = outage || status === "infeasible" || status === "solved" ? violations : [];
   const ends = new Map(ties.map((tie) => [tie.name, [tie.from_region, tie.to_region]]));
   const names = new Set(shown.flatMap(({ tie, region }) => ends.get(tie) ?? region));
-  return { names, word: outage ? "Violation here" : "Infeasible here" };
+  return { names, word: status === "infeasible" && !outage ? "Infeasible here" : "Violation here" };
 }
 
 /** A white cross on red, around a point. */

@@ -11,13 +11,21 @@ const CAVEATS = {
   infeasible: "These flows belong to the point of least violation. They are not a dispatch.",
   not_converged: "These flows belong to the last iterate. They are not a dispatch.",
 };
+const UNBALANCED = "A flow that does not converge is shown where it came closest.";
 
 /** Only an optimum has prices, and only for the intact grid. */
 export const priceUnits = ({ status, outage, objective_kind: kind }) =>
   status === "optimal" && !outage ? OBJECTIVES[kind] : null;
 
-export const caveat = ({ status }) =>
-  CAVEATS[status] && html("p", { class: "caveat warning" }, CAVEATS[status]);
+export const caveat = ({ status, task }) =>
+  CAVEATS[status] &&
+  html("p", { class: "caveat warning" }, task === "flow" ? UNBALANCED : CAVEATS[status]);
+
+/** What a run's violations are, where they follow no outage. */
+export function violationsName({ status, task }) {
+  if (task !== "flow") return "Violations";
+  return status === "solved" ? "Limits exceeded" : "Largest mismatches";
+}
 
 function privateOnes(regions) {
   const hidden = regions.filter((region) => region.share === "boundary");
@@ -52,7 +60,7 @@ function tableCards(result, chosen) {
   const withheld = () => hidden && note(`Without ${hidden}, whose interior is private.`);
   return [
     title && (outage || violations.length > 0) && card(title, violationTable(violations)),
-    result.status !== "not_converged" &&
+    result.status !== "not_converged" && result.task !== "flow" &&
     card("Binding limits", limitTable(limits, result), privacyNote(regions)),
     generators.length > 0 &&
     card(

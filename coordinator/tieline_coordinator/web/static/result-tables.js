@@ -1,6 +1,6 @@
 // The tables of a result. `units` is null where prices mean nothing, as in an infeasible run.
 import { tieFlow } from "./borders.js";
-import { RESIDUALS } from "./convergence.js";
+import { isFlow, residualsOf } from "./convergence.js";
 import {
   duration,
   extent,
@@ -16,7 +16,7 @@ import {
 import { numberColumn, table, textColumn } from "./table.js";
 import { busName } from "./voltage-profile.js";
 
-export function regionTable(regions, { buses, objective_kind: kind }, units) {
+export function regionTable(regions, { buses, status, objective_kind: kind }, units) {
   const live = groupBy(buses.filter((bus) => bus.vm_pu > 0), (bus) => bus.region);
   function spanColumn(title, field, digits) {
     const spans = new Map(
@@ -34,6 +34,8 @@ export function regionTable(regions, { buses, objective_kind: kind }, units) {
     numberColumn("Data version", (region) => region.data_version, String),
     units &&
     numberColumn(`${name}, ${unit}`, (region) => region.cost, (cost) => fixed(cost, digits)),
+    status === "solved" &&
+    numberColumn("Branch losses, MW", (region) => region.branch_losses_mw, (mw) => fixed(mw, 2)),
     numberColumn("Export, MW", (region) => region.net_export_mw, (mw) => signed(mw, 2)),
     numberColumn("Export, MVAr", (region) => region.net_export_mvar, (mvar) => signed(mvar, 2)),
     spanColumn("Voltage, p.u.", "vm_pu", 3),
@@ -105,9 +107,12 @@ export const historyTable = (history) =>
     [
       numberColumn("Iteration", (row) => row.iteration, String),
       textColumn("Method", (row) => row.method),
+      !isFlow(history) &&
       numberColumn("Objective", (row) => row.objective, (value) => fixed(value, 3)),
-      ...RESIDUALS.map(([field, name]) => numberColumn(name, (row) => row[field], scientific)),
+      ...residualsOf(history).map(([field, name]) =>
+        numberColumn(name, (row) => row[field], scientific)
+      ),
       numberColumn("Time", (row) => row.seconds, duration),
-    ],
+    ].filter(Boolean),
     history,
   );

@@ -5,7 +5,7 @@ import { violationTable } from "./equipment-tables.js";
 import { amount, duration, extent, fixed, percent, range, span } from "./format.js";
 import { figures } from "./headline.js";
 import { countOutages } from "./outage-table.js";
-import { periodView, priceUnits } from "./period-view.js";
+import { periodView, priceUnits, violationsName } from "./period-view.js";
 import { historyTable } from "./result-tables.js";
 
 export const hasFlows = (result) => result.regions.some((region) => region.net_export_mw !== null);
@@ -20,6 +20,14 @@ function horizonOf({ periods, objective, cost }) {
     Math.abs(total("cost") - all) <= 1e-9 * Math.abs(all)
   );
   return whole ? span(total("hours")) : "all periods";
+}
+
+function flowFigures({ branch_losses_mw: losses, buses = [] }, day) {
+  const volts = extent(buses.filter((bus) => bus.vm_pu > 0 && !bus.role).map((bus) => bus.vm_pu));
+  return [
+    ["Branch losses", amount(losses), day ? "MW, mean" : "MW"],
+    volts && ["Voltages", range(volts, 4), "p.u."],
+  ];
 }
 
 /** Of a snapshot's result or a day's overview, with the prices and loadings on its borders. */
@@ -43,6 +51,7 @@ export function keyFigures(result, borderPrices, loadings) {
     ["Lower bound", objective(result.relaxed_objective), "if storage could overlap"],
     units && result.objective_kind === "cost" && Number.isFinite(result.losses_mw) &&
     ["Losses", amount(result.losses_mw), day ? "MW, mean" : "MW"],
+    ...(result.status === "solved" ? flowFigures(result, day) : []),
     units && prices &&
     [day ? "Border prices" : "Tie prices", range(prices, units.priceDigits), units.priceUnit],
     loading && ["Highest tie loading", percent(loading)],
@@ -80,8 +89,9 @@ export function resultView(result, { standIn = noFlows, ...choices } = {}) {
   return html(
     "div",
     { class: "stack" },
-    status !== "optimal" && violations.length > 0 && card("Violations", violationTable(violations)),
-    history.length > 0 &&
+    status !== "optimal" && violations.length > 0 &&
+      card(violationsName(result), violationTable(violations)),
+    (history.length > 0 || status === "solved") &&
       keyFigures(result, ties.map((tie) => tie.lam_p), ties.map((tie) => tie.loading_percent)),
     hasFlows(result) ? solvedView(result, chart, choices) : mapAndChart(standIn(), chart),
     endnotes(result),

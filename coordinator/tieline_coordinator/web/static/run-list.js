@@ -86,7 +86,10 @@ function runEntry(run, shown, comparable) {
       comparable && !current && hasEnded(run) &&
         link("Compare", addressOf(shown.run, run.id), { "aria-label": `Compare with ${name}` }),
     ),
-    note(methodOf(run), hasEnded(run) && ` · ${counted(run.iterations, "iteration")}`),
+    note(
+      run.options.task === "flow" ? "power flow" : methodOf(run),
+      hasEnded(run) && ` · ${counted(run.iterations, "iteration")}`,
+    ),
     run.status === "optimal" &&
       note(
         `${fixed(run.objective, units.digits)} ${objectiveUnit(units, run.periods)}`,

@@ -16,12 +16,20 @@ import { hasEnded, readOutageState, readOutcome, readPeriod, runPath } from "./r
 const REDRAW_MS = 100;
 const LATEST_NOTICES = 20;
 
+const flowFacts = (options) => [
+  "power flow",
+  options.distributed_slack && "distributed slack",
+  options.reactive_limits && "reactive limits",
+];
+
 export function runDetails({ label, created_at: created, options }) {
   const start = options.warm_start
     ? `warm start from ${shortId(options.warm_start)}`
     : "cold start";
   const task = options.task === "assess" && "outages only assessed";
-  const facts = [moment(created), options.method, start, task].filter(Boolean).join(" · ");
+  const usual = [options.method, start, task];
+  const facts = [moment(created), ...(options.task === "flow" ? flowFacts(options) : usual)]
+    .filter(Boolean).join(" · ");
   return [label && [html("b", { class: "run-label" }, label), " · "], facts];
 }
 
@@ -43,15 +51,16 @@ function progressFigures(run, history) {
   const units = OBJECTIVES[run.options.objective];
   const unit = objectiveUnit(units, run.options.periods ?? haveProfiles());
   const elastic = last?.method === "elastic";
-  return figures([
-    [
+  const items = [
+    run.options.task !== "flow" && [
       elastic ? "Violation so far" : `${units.name} so far`,
       fixed(last?.objective, units.digits),
       elastic ? "MW" : unit,
     ],
     ["Iterations", fixed(history.length, 0), last?.method],
     ["Solve time", duration(history.reduce((sum, { seconds }) => sum + seconds, 0))],
-  ]);
+  ];
+  return figures(items.filter(Boolean));
 }
 
 /** Fill `frame` with the run, and keep it current until the run ends or `signal` aborts. */

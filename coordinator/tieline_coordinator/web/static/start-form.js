@@ -5,6 +5,8 @@ import { byId, fill, html, note } from "./dom.js";
 import { counted, groupBy, moment, shortId } from "./format.js";
 
 const form = byId("start");
+const FLOW_TICKS = ["distributed_slack", "reactive_limits"];
+const OF_A_FLOW = ["label", "kind", "span", "start", "periods", "max_iterations", ...FLOW_TICKS];
 
 /** `crypto.randomUUID` is missing over plain HTTP. */
 const newKey = () => crypto.getRandomValues(new Uint32Array(4)).join("-");
@@ -50,18 +52,30 @@ export function offerPeriods(regions) {
 
 function chosenOptions() {
   const given = [...new FormData(form)].map(([name, value]) => [name, value.trim()]);
-  const { span: snapshot, ...options } = Object.fromEntries(given.filter(([, value]) => value));
+  const { span: snapshot, kind, ...options } = Object.fromEntries(given.filter(([, value]) => value));
   for (const name of ["max_iterations", "periods"]) options[name] &&= Number(options[name]);
   // `inf` stays a word, and so does what is no number, for the coordinator to refuse.
   for (const name of ["overload_price", "imbalance_price"]) {
     if (Number.isFinite(Number(options[name]))) options[name] = Number(options[name]);
   }
   options.initial_dispatch &&= true;
+  for (const name of FLOW_TICKS) options[name] &&= true;
+  if (kind) options.task = kind;
   return snapshot ? { ...options, periods: 0 } : options;
+}
+
+/** A power flow has no use for the options of an optimisation. */
+function offerTask(flow) {
+  byId("flow-rules").hidden = byId("flow-rules").disabled = !flow;
+  byId("outage-rules").hidden = flow;
+  for (const field of form.querySelectorAll("label > [name]")) {
+    if (!OF_A_FLOW.includes(field.name)) field.disabled = field.parentElement.hidden = flow;
+  }
 }
 
 export function setUpStart(onStarted) {
   form.addEventListener("change", () => {
+    offerTask(form.elements.kind.value === "flow");
     byId("window").disabled = form.elements.span.value !== "";
     byId("outage-rules").disabled = form.elements.contingencies.value === "none";
   });

@@ -76,11 +76,16 @@ export function dispatchTable(generators, buses, limits, units) {
   const bound = groupBy(limits, (limit) => placeKey(limit, limit.element));
   const element = ({ id, row, bus }) =>
     `${id && id !== `generator-${row}` ? id : `generator ${row}`} (bus ${bus})`;
-  const heldBy = (unit) => (bound.get(placeKey(unit, element(unit))) ?? []).map(limitName);
+  const heldBy = (unit) =>
+    unit.at_q_limit
+      ? [limitName({ side: unit.at_q_limit, quantity: "q" })]
+      : (bound.get(placeKey(unit, element(unit))) ?? []).map(limitName);
   const columns = [
     ...REGION_COLUMNS,
     textColumn("Generator", element),
     numberColumn("MW", (unit) => unit.p_mw, amount),
+    generators.some((unit) => Number.isFinite(unit.slack_mw)) &&
+    numberColumn("As a slack, MW", (unit) => unit.slack_mw ?? null, amount),
     numberColumn("MVAr", (unit) => unit.q_mvar, amount),
     units &&
     numberColumn(

@@ -5,6 +5,7 @@ const STATUSES = {
   queued: ["quiet", "…", "Queued"],
   running: ["busy", "▸", "Running"],
   optimal: ["good", "✓", "Optimal"],
+  solved: ["good", "✓", "Solved"],
   infeasible: ["alarm", "✕", "Infeasible"],
   not_converged: ["warning", "!", "Not converged"],
   failed: ["alarm", "✕", "Failed"],
