@@ -30,10 +30,10 @@ def owned_stack(folder, regions=None):
                 owner.close()
 
 
-def overloading_run(stack, owners, label):
+def overloading_run(stack, owners, label, periods=2):
     """The id of a run in which the second owner's outage overloads the first owner's branch 2."""
     owners[0].change({"branches": [{"row": 2, "rate_c_mva": TIGHT_MVA}]})
     owners[1].upload_outages([{"label": label, "generators": ["generator-3"]}])
-    run_id = stack.submit(periods=2, overload_price=1)
+    run_id = stack.submit(periods=periods, overload_price=1)
     assert stack.result(run_id).secure is False
     return run_id

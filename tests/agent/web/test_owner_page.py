@@ -81,15 +81,14 @@ def test_a_snapshot_of_least_losses_on_a_phone(page, day, screenshot):
 
 def test_an_own_line_that_a_neighbours_outage_overloads(page, day, screenshot):
     owner, _, stack, owners = day
-    run_id = overloading_run(stack, owners, "secret")
+    run_id = overloading_run(stack, owners, "secret", periods=0)
     page.reload()
     expect(page.locator(".headline")).to_contain_text("not secure")
     worst = rows(page, "Worst violations")[0]
     assert (worst["Element"], worst["Cause lies with"]) == ("branch 2 (1-3)", "area-2")
     card(page, "Worst violations").locator("tbody button").first.click()
     expect(page.locator(".after")).to_contain_text("The cause lies with area-2.")
-    period = int(worst["Period"].split()[0])
-    line = owner.result(run_id, outage=worst["After outage"], period=period).branches[1]
+    line = owner.result(run_id, outage=worst["After outage"]).branches[1]
     assert number(rows(page, "Loadings")[0]["Loading"]) == round(line.loading_percent) > 100
     assert "secret" not in page.content()
     screenshot("owner-outage")

@@ -31,7 +31,10 @@ export function dayCharts(overview, clock, units) {
     ...overview.dispatch.map(({ name, p_mw: values }, hue) => ({ name, values, hue })),
     { name: "storage", values: overview.storage_p_mw.map((mw) => -mw), hue: MOST_SERIES },
   ];
-  const loadings = { branches: overview.branch_loading_percent, ties: overview.tie_loading_percent };
+  const loadings = {
+    branches: overview.branch_loading_percent,
+    ties: overview.tie_loading_percent,
+  };
   return [
     chartCard("Dispatch, MW", dispatch.filter((one) => sizeOf(one) > 0), clock, { kind: "pile" }),
     chart("Net export, MW", { "over all ties": overview.net_export_mw }, {}),
