@@ -1,10 +1,17 @@
-"""A small congested grid with offers and a phase shifter, and PYPOWER's redispatch of it."""
+"""A small congested grid with offers and a phase shifter, and PYPOWER's redispatch of it.
+
+Run as a module, it has PYPOWER solve the variants that the tests expect, and stores the answers.
+"""
+
+import json
 
 import numpy as np
-from pypower.api import opf, ppoption
 
-from testkit.cases import DATA, extended
+from testkit.cases import DATA, REFERENCE, extended
 from testkit.uncut import read_tables
+from tieline.formats import load_case
+from tieline_shared.grid.offers import Offer
+from tieline_shared.grid.region import TapChanger
 
 STUDIES = DATA / "studies"
 HEADER = "row,schedule_mw,up_price,down_price,max_up_mw,max_down_mw"
@@ -16,6 +23,12 @@ OFFERS = (
     (3, None, 52, 4, 12, None),
     (4, None, 75, -30, None, None),
 )
+TIE = 11
+"""The place of that tie among the branches."""
+AREAS = {bus: "west" if bus in (1, 2, 3, 4, 10) else "east" for bus in range(1, 11)}
+LIGHT_SCHEDULE, ONE_OFFER = (150, 60, 80, 60, 40), [(1, None, 30, 5, None, None)]
+OUTSIDE_OFFERS = [*OFFERS[:3], (4, 160, 75, -30, None, None)]
+ANSWERS = REFERENCE / "redispatch.json"
 
 
 def scheduled(folder, statements="", name="coast", schedule=SCHEDULE):
@@ -30,16 +43,55 @@ def offer_file(folder, offers=OFFERS, header=HEADER):
     return folder / "offers.csv"
 
 
-def coast_tables(load=1.0):
+def coast_tables(load=1.0, schedule=SCHEDULE):
     tables = read_tables(STUDIES / "coast.m")
-    tables["gen"][:, 1] = SCHEDULE
+    tables["gen"][:, 1] = schedule
     tables["bus"][:, 2:4] *= load
+    return tables
+
+
+def step(position, degrees):
+    """Ratio, shift, and the factor on r and x of an asymmetrical phase shifter."""
+    return 1 + 0.002 * position**2, degrees * position, 1 + 0.03 * position**2
+
+
+def shifter(degrees=1.5):
+    ratios, shifts, factors = zip(*(step(at, degrees) for at in range(-1, 4)), strict=True)
+    lists = {"tap_ratios": ratios, "shifts_degree": shifts, "r_factors": factors}
+    return TapChanger(kind="phase", position=0, first_position=-1, x_factors=factors, **lists)
+
+
+def tapped_grid(changers, offers=OFFERS, **update):
+    """`changers` has those of some branches, by their places."""
+    own = load_case(STUDIES / "coast.m").grid
+    fields = ("id", *list(Offer.model_fields)[1:])
+    update["offers"] = tuple(
+        Offer(**dict(zip(fields, (f"generator-{row}", *rest), strict=True)))
+        for row, *rest in offers
+    )
+    update["generators"] = tuple(
+        unit.model_copy(update={"set_p_mw": p})
+        for unit, p in zip(own.generators, SCHEDULE, strict=True)
+    )
+    update["branches"] = tuple(
+        branch.model_copy(update={"tap_changers": changers.get(at, ())})
+        for at, branch in enumerate(own.branches)
+    )
+    return own.model_copy(update=update)
+
+
+def tables_at(position, degrees=1.5, load=1.0):
+    tables, (ratio, shift, factor) = coast_tables(load), step(position, degrees)
+    tables["branch"][TIE, 2:4] *= factor
+    tables["branch"][TIE, 8:10] = ratio, shift
     return tables
 
 
 def pypower_redispatch(tables, offers=OFFERS):
     """The cost and each unit's output, or None. Every unit is fixed at its schedule, and an offer
     is two more at its bus: one that only produces, and one that only consumes."""
+    from pypower.api import opf, ppoption
+
     gen, moves, costs, owners = tables["gen"].copy(), [], [], []
     for row, schedule, up_price, down_price, up, down in offers:
         unit = gen[row - 1]
@@ -64,3 +116,31 @@ def pypower_redispatch(tables, offers=OFFERS):
         return None
     outputs = found["gen"][:, 1]
     return found["f"], outputs[: len(gen)] + np.bincount(owners, outputs[len(gen) :], len(gen))
+
+
+def expected(variant):
+    """PYPOWER's cost and outputs."""
+    cost, *outputs = json.loads(ANSWERS.read_text())[variant]
+    return cost, np.array(outputs)
+
+
+def variants():
+    calm = coast_tables(schedule=(*SCHEDULE[:4], 30))
+    calm["gen"][1, 8] = 60
+    return {
+        "less load": (coast_tables(0.9), OFFERS),
+        "less wind": (calm, [OFFERS[0], (2, 60, *OFFERS[1][2:]), *OFFERS[2:]]),
+        "outside": (coast_tables(), OUTSIDE_OFFERS),
+        "one offer": (coast_tables(schedule=LIGHT_SCHEDULE), ONE_OFFER),
+        "tap at 2, coarse": (tables_at(2, 2), OFFERS[:2]),
+        **{f"tap at {at}": (tables_at(at), OFFERS) for at in range(-1, 4)},
+        **{f"tap at {at}, less load": (tables_at(at, load=0.8), OFFERS) for at in range(-1, 4)},
+    }
+
+
+if __name__ == "__main__":
+    answers = {name: pypower_redispatch(*variant) for name, variant in variants().items()}
+    lines = (
+        f'"{name}": {np.r_[found].round(6).tolist()}' for name, found in answers.items() if found
+    )
+    ANSWERS.write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -224,6 +224,29 @@ def outages(
             _emit_all(listed) if as_json else print_outage_list(listed)
 
 
+def offers(
+    agent: OwnAgent,
+    file: NewFile = None,
+    delete: Delete = False,
+    data_version: DataVersion = None,
+    if_version: IfVersion = None,
+    as_json: Json = False,
+) -> None:
+    """Upload the region's offers for redispatch, or with no FILE show them."""
+    from tieline.cli.owner_terminal import print_offers
+
+    _check_one_action(file, delete, data_version, if_version)
+    with agent.open() as client:
+        if file is not None:
+            done = client.upload_offers(_source(file), if_version=if_version)
+            _report(done, as_json, f"Offers: {done.offers:,}.", done.notes)
+        elif delete:
+            _report(client.delete_offers(if_version=if_version), as_json)
+        else:
+            listed = client.offers(data_version=data_version)
+            _emit_all(listed) if as_json else print_offers(listed)
+
+
 def _check_one_action(
     file: str | None, delete: bool, data_version: int | None, if_version: int | None
 ) -> None:
@@ -275,5 +298,5 @@ def _report(done: "Changed", as_json: bool, what: str = "", notes: Sequence[str]
 
 
 app = typer.Typer(no_args_is_help=True, help="See your region's results, and change its data.")
-for _command in (status, results, fetch, sent, versions, region, change, profile, outages):
+for _command in (status, results, fetch, sent, versions, region, change, profile, outages, offers):
     app.command()(with_groups(_command))

@@ -9,6 +9,7 @@ from rich.console import Console
 from tieline.cli.streams import amount, printable
 from tieline.cli.tables import console, print_table
 from tieline.cli.terminal import print_result
+from tieline_shared.grid.offers import Offer
 from tieline_shared.grid.outages import Outage
 from tieline_shared.results import BusResult, RegionResult, Result, Tables
 from tieline_shared.results.overview import energy_mwh
@@ -54,6 +55,7 @@ def print_status(status: OwnerStatus) -> None:
         f"Data version: {status.data_version}{fixed}",
         f"Profile: {extent_text(status)}",
         f"Outages: {status.outages or 'none'}",
+        f"Offers: {status.offers or 'none'}",
     ):
         print(printable(line))
 
@@ -76,6 +78,16 @@ def print_outage_list(outages: Iterable[Outage]) -> None:
         (o.label, ", ".join(o.branches), ", ".join(o.generators), o.joint or "") for o in outages
     ]
     _print_all("Outages", ("label", "branches", "generators", "joint"), rows)
+
+
+def print_offers(offers: Iterable[Offer]) -> None:
+    """Under the titles of the table that they come from."""
+    _, *fields = Offer.model_fields
+    rows = [
+        (o.id, *("" if (value := getattr(o, f)) is None else f"{value:.10g}" for f in fields))
+        for o in offers
+    ]
+    _print_all("Offers", ("id", *(f">{field}" for field in fields)), rows)
 
 
 def print_sent(sent: Sent | SentInRun) -> None:

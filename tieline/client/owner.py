@@ -8,6 +8,7 @@ from pydantic_core import PydanticSerializationError, to_json
 
 from tieline.client.base import BaseClient, Model, id_of
 from tieline_shared.errors import InputError
+from tieline_shared.grid.offers import Offer, OwnOffers
 from tieline_shared.grid.outages import Outage, OwnOutages
 from tieline_shared.grid.profile import Profile
 from tieline_shared.grid.region import Region
@@ -15,6 +16,7 @@ from tieline_shared.results import RegionResult
 from tieline_shared.results.csv_tables import OWNER_TABLES, check_table
 from tieline_shared.results.owners import (
     Changed,
+    OffersUploaded,
     OutagesUploaded,
     OwnerStatus,
     ResultEntry,
@@ -139,6 +141,20 @@ class OwnerClient(BaseClient):
     def delete_outages(self, *, if_version: int | None = None) -> Changed:
         """Empty the region's list of outages."""
         return self._write(Changed, "DELETE", "outages", if_version)
+
+    def offers(self, *, data_version: int | None = None) -> list[Offer]:
+        """The region's offers for redispatch."""
+        return list(self._read(OwnOffers, "offers", data_version=data_version).offers)
+
+    def upload_offers(
+        self, offers: Upload | Sequence[Offer | Mapping[str, Any]], *, if_version: int | None = None
+    ) -> OffersUploaded:
+        """Replace the region's offers, from a table of them or from JSON."""
+        return self._write(OffersUploaded, "PUT", "offers", if_version, *_content(offers))
+
+    def delete_offers(self, *, if_version: int | None = None) -> Changed:
+        """Withdraw all offers."""
+        return self._write(Changed, "DELETE", "offers", if_version)
 
     def _result_path(self, run: Run | str | None) -> str:
         return f"results/{id_of(self.latest_run() if run is None else run)}"

@@ -10,13 +10,21 @@ from pydantic import BaseModel
 
 from tieline_agent.data.changes import Changes, apply_changes
 from tieline_agent.data.store import AgentStore
-from tieline_agent.data.uploads import CSV, with_outages, with_profile
+from tieline_agent.data.uploads import CSV, with_offers, with_outages, with_profile
 from tieline_shared.errors.refusals import ConflictError, NotFoundError, StaleVersionError
+from tieline_shared.grid.offers import OwnOffers
 from tieline_shared.grid.outages import OwnOutages
 from tieline_shared.grid.profile import Profile
 from tieline_shared.grid.region import Region
 from tieline_shared.options import Share
-from tieline_shared.results.owners import Changed, OutagesUploaded, OwnerStatus, Uploaded, Versions
+from tieline_shared.results.owners import (
+    Changed,
+    OffersUploaded,
+    OutagesUploaded,
+    OwnerStatus,
+    Uploaded,
+    Versions,
+)
 from tieline_shared.results.runs import extent_of
 from tieline_shared.serving.bodies import BoundedRoute
 from tieline_shared.serving.guard import media_type_of
@@ -39,6 +47,7 @@ def _table_or_json(model: type[BaseModel], example: str) -> dict[str, Any]:
 
 _PROFILE_BODY = _table_or_json(Profile, "time,load\n2030-01-14 06:00,0.7\n2030-01-14 07:00,0.9\n")
 _OUTAGES_BODY = _table_or_json(OwnOutages, "label,kind,row\nnorth line,branch,1\n")
+_OFFERS_BODY = _table_or_json(OwnOffers, "row,up_price,down_price,max_up_mw\n1,60,-25,20\n")
 
 
 def owner_routes(store: AgentStore, share: Share, *, persistent: bool) -> APIRouter:
@@ -77,6 +86,7 @@ def owner_routes(store: AgentStore, share: Share, *, persistent: bool) -> APIRou
             data_version=current.number,
             changeable=persistent,
             outages=len(region.outages),
+            offers=len(region.offers),
         )
 
     @router.get("/region", response_model=Region)
@@ -150,6 +160,33 @@ def owner_routes(store: AgentStore, share: Share, *, persistent: bool) -> APIRou
         """Empty the region's list of outages. With `If-Match`, only from that version."""
         with changing(if_match) as before:
             outcome = keep(before.model_copy(update={"outages": ()}))
+        return _tagged(outcome, outcome.data_version)
+
+    @router.get("/offers", response_model=OwnOffers)
+    def read_offers(data_version: DataVersion = None) -> Response:
+        """The region's offers, by default in the current version, which is the ETag."""
+        version = store.version(data_version)
+        return _tagged(OwnOffers(offers=version.region.offers), version.number)
+
+    @router.put("/offers", response_model=OffersUploaded, openapi_extra=_OFFERS_BODY)
+    def upload_offers(
+        request: Request, body: Annotated[bytes, Depends(_body)], if_match: IfMatch = None
+    ) -> Response:
+        """Replace the offers for redispatch, from a table or JSON. Runs in progress keep theirs.
+
+        With `If-Match`, the change applies only to that version.
+        """
+        with changing(if_match) as before:
+            region, notes = with_offers(before, body, _media_type(request))
+            outcome = keep(region)
+        uploaded = OffersUploaded(**dict(outcome), offers=len(region.offers), notes=notes)
+        return _tagged(uploaded, outcome.data_version)
+
+    @router.delete("/offers", response_model=Changed)
+    def delete_offers(if_match: IfMatch = None) -> Response:
+        """Withdraw all offers. With `If-Match`, only from that version."""
+        with changing(if_match) as before:
+            outcome = keep(before.model_copy(update={"offers": ()}))
         return _tagged(outcome, outcome.data_version)
 
     @router.get("/versions")

@@ -141,6 +141,7 @@ def _rules(settings: AgentSettings, owner_token: bytes | None) -> list[Access]:
         closed = "The owner's routes are off until the agent has TIELINE_OWNER_TOKEN_FILE."
     return [
         Access("/v1/owner/profile", "owner", owner, closed, media_types=(CSV, JSON)),
+        Access("/v1/owner/offers", "owner", owner, closed, media_types=(CSV, JSON)),
         Access("/v1/owner/outages", "owner", owner, closed, media_types=(CSV, JSON)),
         Access("/v1/owner", "owner", owner, closed),
         Access("/v1", "coordinator", coordinator),

@@ -1,4 +1,4 @@
-"""The series and the lists of outages that an owner uploads."""
+"""The series, the lists of outages and the offers that an owner uploads."""
 
 from collections.abc import Iterable
 from typing import TypeVar
@@ -7,12 +7,15 @@ from pydantic import BaseModel, ValidationError
 
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.errors.refusals import TooLargeError, validation_faults
+from tieline_shared.grid.offers import OwnOffers
 from tieline_shared.grid.outage_lists import outage_faults
 from tieline_shared.grid.outages import OwnOutages
 from tieline_shared.grid.profile import Profile
 from tieline_shared.grid.profile_checks import profile_faults
 from tieline_shared.grid.region import Region
+from tieline_shared.grid.schedules import offer_faults, schedule_notes
 from tieline_shared.storage.text_files import is_unicode, text_of
+from tieline_shared.tables.offers import MAX_OFFER_BYTES, with_offer_table
 from tieline_shared.tables.outages import MAX_OUTAGE_BYTES, with_outage_table
 from tieline_shared.tables.profile import with_profile_table
 from tieline_shared.wire.limits import USER_BODIES
@@ -44,13 +47,29 @@ def with_outages(region: Region, body: bytes, media_type: str) -> Upload:
         _check_table(body, MAX_OUTAGE_BYTES)
         (changed,), notes = with_outage_table([region], body, _SOURCE)
         return changed, notes
-    text = _json_text(body)
-    listed = _parsed(OwnOutages, f'{{"outages":{text}}}' if text.lstrip()[0] == "[" else text)
-    if not listed.outages:
-        raise InputError("The upload has no outages. To have none, delete the list.")
-    changed = region.model_copy(update={"outages": listed.outages})
+    changed = _with_list(region, "outages", OwnOutages, body)
     _refuse(outage_faults(changed))
     return changed, ()
+
+
+def with_offers(region: Region, body: bytes, media_type: str) -> Upload:
+    """Likewise."""
+    notes: tuple[str, ...] = ()
+    if media_type == CSV:
+        _check_table(body, MAX_OFFER_BYTES)
+        (changed,), notes = with_offer_table([region], body, _SOURCE)
+    else:
+        changed = _with_list(region, "offers", OwnOffers, body)
+        _refuse(offer_faults(changed))
+    return changed, (*notes, *schedule_notes(changed))
+
+
+def _with_list(region: Region, field: str, model: type[BaseModel], body: bytes) -> Region:
+    text = _json_text(body)
+    whole = f'{{"{field}":{text}}}' if text.lstrip().startswith("[") else text
+    if not (entries := getattr(_parsed(model, whole), field)):
+        raise InputError(f"The upload has no {field}. To have none, delete the list.")
+    return region.model_copy(update={field: entries})
 
 
 def _check_table(body: bytes, limit: int) -> None:

@@ -24,6 +24,8 @@ _PERIOD_TABLES = (
     "regions",
     "ties",
     "storage",
+    "redispatch",
+    "taps",
     "binding_limits",
     "violations",
     "outage_ties",

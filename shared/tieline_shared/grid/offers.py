@@ -24,3 +24,9 @@ class Offer(Input):
     max_up_mw: float | None = None
     """By default, as far as the unit's own limit."""
     max_down_mw: float | None = None
+
+
+class OwnOffers(Input):
+    """A region's own offers."""
+
+    offers: tuple[Offer, ...] = Field(max_length=MAX_OFFERS)

@@ -31,6 +31,8 @@ class OwnerStatus(Extent):
     """False without a state directory, where a restart would undo a change."""
     outages: int
     """How many its own list has."""
+    offers: int = 0
+    """How many of its units have one for redispatch."""
 
 
 class Changed(Output):
@@ -56,6 +58,15 @@ class OutagesUploaded(Changed):
     """How many the region's list now has."""
     notes: tuple[str, ...]
     """What the owner should know about how the table was read."""
+
+
+class OffersUploaded(Changed):
+    """The outcome of an upload of offers."""
+
+    offers: int = Field(examples=[5])
+    """How many the region now has."""
+    notes: tuple[str, ...]
+    """What the owner should know about how the table was read, and about the schedules."""
 
 
 class VersionEntry(Output):
@@ -113,6 +124,8 @@ class RegionOverview(RegionSeries):
 
 def objective_of(result: RegionResult) -> Objective:
     """A region's result does not name it, but when losses are minimised they are its cost."""
+    if result.redispatch:
+        return "redispatch"
     hours = [period.hours for period in result.periods] or [1.0]
     totals = zip(result.by_period or [result.summary], hours, strict=True)
     same = all(own.losses_mw and own.cost == own.losses_mw * length for own, length in totals)

@@ -1,17 +1,17 @@
 """Redispatch against PYPOWER, and what a schedule means for each kind of unit."""
 
-from functools import cache
-
 import pytest
 
 import tieline
 from testkit.cases import CASES, extended, refusal
 from testkit.redispatch import (
     HEADER,
+    LIGHT_SCHEDULE,
     OFFERS,
-    coast_tables,
+    ONE_OFFER,
+    OUTSIDE_OFFERS,
+    expected,
     offer_file,
-    pypower_redispatch,
     scheduled,
 )
 from tieline.solving.in_process import LocalAgent, run_in_process, solve_in_process
@@ -21,11 +21,7 @@ from tieline_shared.grid.region_files import write_region
 from tieline_shared.options import RunOptions
 
 BY_ID = HEADER.replace("row", "id")
-
-
-@cache
-def expected(load=1.0):
-    return pypower_redispatch(coast_tables(load))
+PLAIN = expected("tap at 0")
 
 
 def redispatched(case, offers, method="condensed", **options):
@@ -46,7 +42,7 @@ def by_id(result, own):
 def test_each_method_finds_pypowers_redispatch(tmp_path, method):
     result, (cost, powers) = (
         redispatched(scheduled(tmp_path), offer_file(tmp_path), method),
-        expected(),
+        PLAIN,
     )
     assert result.objective == pytest.approx(cost, rel=1e-5)
     assert outputs(result) == pytest.approx(powers, abs=1e-3)
@@ -63,13 +59,13 @@ def test_regions_keep_their_offers_and_pay_for_their_own_units(tmp_path):
     assert [[offer.id[-1] for offer in r.offers] for r in study.regions] == [["1", "2"], ["3", "4"]]
     for region in study.regions:
         write_region(region, tmp_path / "regions" / f"{region.name}.json")
-    _, powers = expected()
+    _, powers = PLAIN
     east = 52 * (powers[2] - 25) + 75 * (powers[3] - 10)
     private = redispatched(tmp_path / "regions", None, "auto", share="boundary")
     merged = redispatched(tmp_path / "regions", None, "central")
     for result in (private, merged):
         costs = [region.cost for region in result.regions]
-        assert costs == pytest.approx([expected()[0] - east, east], rel=1e-4)
+        assert costs == pytest.approx([PLAIN[0] - east, east], rel=1e-4)
     assert private.redispatch == []
     assert "generator" not in private.model_dump_json(exclude={"generators"})
     assert [(u.region, u.bus) for u in by_id(merged, "generator-4")] == [("area-2", 7)]
@@ -78,7 +74,7 @@ def test_regions_keep_their_offers_and_pay_for_their_own_units(tmp_path):
 def test_a_day_costs_what_its_hours_do(tmp_path):
     (tmp_path / "day.csv").write_text("hours,load\n2,1\n0.5,0.9\n")
     result = redispatched(scheduled(tmp_path), offer_file(tmp_path), profiles=tmp_path / "day.csv")
-    costs = [2 * expected()[0], 0.5 * expected(0.9)[0]]
+    costs = [2 * PLAIN[0], 0.5 * expected("less load")[0]]
     assert [period.cost for period in result.periods] == pytest.approx(costs, rel=1e-4)
     assert sum(unit.cost for unit in result.redispatch) == pytest.approx(sum(costs), rel=1e-4)
 
@@ -86,22 +82,17 @@ def test_a_day_costs_what_its_hours_do(tmp_path):
 def test_what_a_profile_takes_away_is_no_redispatch(tmp_path):
     (tmp_path / "day.csv").write_text("pmax:2,pmax:5\n60,30\n150,110\n")
     result = redispatched(scheduled(tmp_path), offer_file(tmp_path), profiles=tmp_path / "day.csv")
-    tables = coast_tables()
-    tables["gen"][4, 1], tables["gen"][1, 8] = 30, 60
-    cost, _ = pypower_redispatch(tables, [OFFERS[0], (2, 60, 35, -8, None, None), *OFFERS[2:]])
+    cost, _ = expected("less wind")
     assert result.periods[0].cost == pytest.approx(cost, rel=1e-4)
     assert [unit.schedule_mw for unit in by_id(result, "generator-2")] == pytest.approx([60, 100])
     assert [unit.p_mw for unit in by_id(result, "generator-5")] == pytest.approx([30, 45])
 
 
 def test_a_schedule_outside_the_limits_is_mended_only_by_an_offer(tmp_path):
-    offers = [*OFFERS[:3], (4, 160, 75, -30, None, None)]
     result = redispatched(
-        scheduled(tmp_path, "mpc.gen(5, PMIN) = 50;"), offer_file(tmp_path, offers)
+        scheduled(tmp_path, "mpc.gen(5, PMIN) = 50;"), offer_file(tmp_path, OUTSIDE_OFFERS)
     )
-    assert result.objective == pytest.approx(
-        pypower_redispatch(coast_tables(), offers)[0], rel=1e-4
-    )
+    assert result.objective == pytest.approx(expected("outside")[0], rel=1e-4)
     assert outputs(result)[3] <= 140
     assert outputs(result)[4] == 45
     assert any("outside their limits" in note and "generator 5" in note for note in result.notes)
@@ -115,17 +106,16 @@ def test_a_unit_without_an_offer_still_responds_to_an_outage(tmp_path, security)
     result = redispatched(case, offer_file(tmp_path), outage_states=["unit"], **options)
     central = redispatched(case, offer_file(tmp_path), "central", **options)
     assert result.objective == pytest.approx(central.objective, rel=1e-4)
-    assert result.objective > expected()[0] - 0.01
+    assert result.objective > PLAIN[0] - 0.01
     assert outputs(result)[4] == 45
     assert outputs(result.outage_states[0])[4] != pytest.approx(45, abs=0.1)
 
 
 def test_one_offer_is_enough_for_a_schedule_that_overloads_nothing(tmp_path):
-    schedule, offers = (150, 60, 80, 60, 40), [(1, None, 30, 5, None, None)]
-    tables = coast_tables()
-    tables["gen"][:, 1] = schedule
-    result = redispatched(scheduled(tmp_path, schedule=schedule), offer_file(tmp_path, offers))
-    assert result.objective == pytest.approx(pypower_redispatch(tables, offers)[0], rel=1e-4)
+    result = redispatched(
+        scheduled(tmp_path, schedule=LIGHT_SCHEDULE), offer_file(tmp_path, ONE_OFFER)
+    )
+    assert result.objective == pytest.approx(expected("one offer")[0], rel=1e-4)
 
 
 def test_too_few_offers_end_infeasible_with_the_cause(tmp_path):
@@ -172,7 +162,7 @@ def test_a_warm_start_saves_iterations(tmp_path):
     options = RunOptions(objective="redispatch", method="condensed")
     cold = run_in_process(agents, options, run_id="first")
     warm = run_in_process(agents, options.model_copy(update={"warm_start": "first"}))
-    assert warm.objective == pytest.approx(expected()[0], rel=1e-5)
+    assert warm.objective == pytest.approx(PLAIN[0], rel=1e-5)
     assert warm.iterations < cold.iterations
 
 

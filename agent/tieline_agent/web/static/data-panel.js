@@ -69,12 +69,14 @@ function holdings({ changeable, first_time: first, last_time: last, ...status })
     first && [note(`from ${timeName(first)}`), note(`to ${timeName(last)}`)],
   ];
   const outages = [`${status.outages} listed`, removal("outages", "the list of outages")];
+  const offers = [counted(status.offers, "unit"), removal("offers", "the offers")];
   const fixed = !changeable && note("Changes need an agent with a state directory.");
   return [
     ["Version", [status.data_version, fixed]],
     ["Shares", status.share === "boundary" ? "its boundary alone" : "its interior too"],
     ["Profile", status.periods ? profile : "none"],
     ["Outages", status.outages ? outages : "none"],
+    ["Offers", status.offers ? offers : "none"],
   ].map(([term, content]) => html("div", {}, html("dt", {}, term), html("dd", {}, content)));
 }
 

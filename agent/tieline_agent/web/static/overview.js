@@ -12,7 +12,7 @@ export function keyFigures({ summary, periods, ...overview }, units) {
   const items = [
     units && [units.name, fixed(summary.cost, units.digits), objectiveUnit(units, periods.length)],
     ["Net export", signed(summary.net_export_mw, 2), mw],
-    units && overview.objective_kind === "cost" && ["Losses", amount(summary.losses_mw), mw],
+    units && overview.objective_kind !== "losses" && ["Losses", amount(summary.losses_mw), mw],
     overview.status === "solved" && ["Branch losses", amount(summary.branch_losses_mw), mw],
     ["Voltages", range(spanOf(overview.min_vm_pu, overview.max_vm_pu), 3), "p.u."],
     loading && ["Highest loading", percent(loading)],

@@ -18,7 +18,7 @@ const CAVEATS = {
 const SNAPSHOT = [{ period: 1, hours: 1 }];
 const TABLES = (
   "summary buses generators storage branches dc_lines tie_ends binding_limits violations " +
-  "contingencies"
+  "contingencies redispatch taps"
 ).split(" ");
 
 /** Who lists an outage, and the ties that fail in it. */

@@ -2,6 +2,7 @@
 import { card } from "./dom.js";
 import { dispatchTable, limitTable, storageTable, violationTable } from "./equipment-tables.js";
 import { amount, fixed, loadingTone, percent } from "./format.js";
+import { remedyCards } from "./remedy-tables.js";
 import { numberColumn, table, textColumn } from "./table.js";
 import { busName, voltageProfile } from "./voltage-profile.js";
 
@@ -70,6 +71,7 @@ export function stateCards(state, overview, units, afterOutage) {
   return [
     violated &&
     card(`Violations in this ${afterOutage ? "state" : "period"}`, violationTable(violations)),
+    units && !afterOutage && remedyCards(state.redispatch, state.taps),
     generators.length > 0 && card("Dispatch", dispatchTable(generators, buses, own, units)),
     storage.length > 0 && card("Storage", storageTable(storage, units)),
     links.length > 0 && card("Loadings", lineTable(links)),

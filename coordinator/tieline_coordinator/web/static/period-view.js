@@ -4,6 +4,7 @@ import { dispatchTable, limitTable, storageTable, violationTable } from "./equip
 import { counted, OBJECTIVES } from "./format.js";
 import { regionMap } from "./map.js";
 import { outagePicker } from "./outage-view.js";
+import { remedyCards } from "./remedy-tables.js";
 import { busTable, regionTable, tieTable } from "./result-tables.js";
 import { voltageProfile } from "./voltage-profile.js";
 
@@ -57,9 +58,11 @@ function tableCards(result, chosen) {
   const { outage } = result;
   const inView = limits.filter((limit) => !limit.outage);
   const [units, title, hidden] = [priceUnits(result), violationsTitle(result), privateOnes(regions)];
-  const withheld = () => hidden && note(`Without ${hidden}, whose interior is private.`);
+  const without = hidden && `Without ${hidden}, whose interior is private.`;
+  const withheld = () => without && note(without);
   return [
     title && (outage || violations.length > 0) && card(title, violationTable(violations)),
+    units && remedyCards(own(result.redispatch), own(result.taps), without),
     result.status !== "not_converged" && result.task !== "flow" &&
     card("Binding limits", limitTable(limits, result), privacyNote(regions)),
     generators.length > 0 &&

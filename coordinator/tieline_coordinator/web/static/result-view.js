@@ -49,7 +49,9 @@ export function keyFigures(result, borderPrices, loadings) {
     checked > 0 && ["Outages violated", fixed(violated, 0), `of ${fixed(checked, 0)}`],
     units && Number.isFinite(result.relaxed_objective) &&
     ["Lower bound", objective(result.relaxed_objective), "if storage could overlap"],
-    units && result.objective_kind === "cost" && Number.isFinite(result.losses_mw) &&
+    units && Number.isFinite(result.continuous_objective) &&
+    ["Before rounding", objective(result.continuous_objective), "with continuous taps"],
+    units && result.objective_kind !== "losses" && Number.isFinite(result.losses_mw) &&
     ["Losses", amount(result.losses_mw), day ? "MW, mean" : "MW"],
     ...(result.status === "solved" ? flowFigures(result, day) : []),
     units && prices &&

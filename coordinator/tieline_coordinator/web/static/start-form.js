@@ -59,6 +59,7 @@ function chosenOptions() {
     if (Number.isFinite(Number(options[name]))) options[name] = Number(options[name]);
   }
   options.initial_dispatch &&= true;
+  options.taps &&= true;
   for (const name of FLOW_TICKS) options[name] &&= true;
   if (kind) options.task = kind;
   return snapshot ? { ...options, periods: 0 } : options;

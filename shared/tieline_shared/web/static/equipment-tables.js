@@ -9,12 +9,14 @@ const QUANTITIES = {
   s: "flow",
   angle: "angle",
   energy: "stored energy",
+  offer: "active power, by its offer",
+  schedule: "active power, with no offer",
 };
 
 export const limitName = ({ side, quantity }) => `${side} ${QUANTITIES[quantity] ?? quantity}`;
 
 /** On an owner's page, all rows are of one region. */
-const REGION_COLUMNS = document.body.dataset.service === "agent"
+export const REGION_COLUMNS = document.body.dataset.service === "agent"
   ? []
   : [textColumn("Region", (row) => row.region)];
 

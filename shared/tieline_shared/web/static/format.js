@@ -57,16 +57,19 @@ export const shortId = (id) => id.slice(0, 8);
 /** Orders region-2 before region-10. */
 export const compareNames = new Intl.Collator("en", { numeric: true }).compare;
 
+const COST = {
+  name: "Cost",
+  unit: "per hour",
+  totalUnit: "in total",
+  digits: 2,
+  priceUnit: "/MWh",
+  priceDigits: 2,
+};
+
 /** The names and units that go with each kind of objective. A day's is a total, in `totalUnit`. */
 export const OBJECTIVES = {
-  cost: {
-    name: "Cost",
-    unit: "per hour",
-    totalUnit: "in total",
-    digits: 2,
-    priceUnit: "/MWh",
-    priceDigits: 2,
-  },
+  cost: COST,
+  redispatch: { ...COST, name: "Cost of redispatch" },
   losses: {
     name: "Losses",
     unit: "MW",
