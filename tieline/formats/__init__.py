@@ -90,4 +90,5 @@ def _checked(read: _Reader, content: Any, source: str, name: str) -> Case:
     if faults or case is None:
         located = [replace(fault, source=source) for fault in faults]
         raise CaseError(f"{source} is not a valid case:", located, case.grid if case else None)
-    return replace(case, notes=(*case.notes, *grid_notes(case.grid)))
+    notes = grid_notes(case.grid, has_references=case.model is not None)
+    return replace(case, notes=(*case.notes, *notes))

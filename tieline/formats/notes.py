@@ -13,12 +13,12 @@ _NO_TEXT = (".mat", ".zip", ".gz", ".biidm", ".xiidm", ".iidm", ".xml")
 """XML names its own encoding."""
 
 
-def grid_notes(grid: Region) -> Iterator[str]:
-    """Notes on a whole grid."""
+def grid_notes(grid: Region, *, has_references: bool = False) -> Iterator[str]:
+    """Notes on a whole grid. `has_references` if its reader gave each island exactly one."""
     if count := sum(line.in_service and line.id is None for line in grid.dc_lines):  # MATPOWER's
         yield f"DC lines in service: {count}. MATPOWER leaves them out unless they are toggled on."
     yield from equipment_notes(grid)
-    yield from reference_notes([grid])
+    yield from () if has_references else reference_notes([grid])
 
 
 def encoding_notes(files: Sequence[Path]) -> Iterator[str]:

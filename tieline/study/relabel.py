@@ -6,6 +6,7 @@ from typing import Any
 from tieline.study.merge import BUS_NUMBERS, Merged, Origin
 from tieline.study.merged_outages import MergedOutage
 from tieline_coordinator.methods.explanations import infeasible_message, security_message
+from tieline_shared.grid.boundary_lines import half_losses
 from tieline_shared.grid.names import element_name
 from tieline_shared.grid.region import GRID_TABLES, cost_at
 from tieline_shared.results import (
@@ -145,6 +146,14 @@ def _losses(merged: Merged, result: Result) -> dict[str, float]:
     for link in (*result.branches, *result.dc_lines):
         for end in (link.from_bus, link.to_bus):
             losses[owners[end - 1]] += (link.p_from_mw + link.p_to_mw) / 2
+    bases = {region.name: region.base_mva for region in merged.regions}
+    for link, origin in zip(result.branches, merged.origins["branches"], strict=True):
+        if origin.tie and origin.item.node:  # a boundary line's losses are all its owner's
+            base, vm_pu = bases[origin.region], result.buses[link.from_bus - 1].vm_pu
+            own = half_losses(origin.item, complex(link.p_from_mw, link.q_from_mvar) / base, vm_pu)
+            more = own * base - (link.p_from_mw + link.p_to_mw) / 2
+            losses[origin.region] += more
+            losses[owners[link.to_bus - 1]] -= more
     return losses
 
 

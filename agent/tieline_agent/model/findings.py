@@ -141,6 +141,8 @@ def binding_limits(readings: Readings, place: Place) -> list[BindingLimit]:
         for at in np.flatnonzero(multipliers).tolist():
             upper = multipliers[at] > 0
             bound = (point.model.upper if upper else point.model.lower)[variables[at]] * unit
+            if quantity == "p" and items[at].kind not in ("generator", "battery"):
+                continue  # that it gives only Q is no limit
             if upper or quantity not in ("charge", "discharge"):  # to stand idle is no limit
                 limit = _as_given(bound)
                 add(items[at], quantity, "max" if upper else "min", limit, abs(multipliers[at]))

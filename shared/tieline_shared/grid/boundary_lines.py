@@ -80,6 +80,20 @@ def scaled_end(end: End | None, factor: float) -> End | None:
     return end and end.model_copy(update={"g_pu": end.g_pu * factor, "b_pu": end.b_pu * factor})
 
 
+def _shunt(line: Tie, end: End | None) -> complex:
+    return 0.5j * line.b_pu + (complex(end.g_pu, end.b_pu) if end else 0)
+
+
+def half_losses(line: Tie, power: complex, vm_pu: float) -> float:
+    """Of a boundary line that takes this power at its bus, in per unit."""
+    if not (u := vm_pu / line.tap_ratio):
+        return 0.0
+    current = power.conjugate() / u - _shunt(line, line.from_end) * u
+    at_node = abs(u - complex(line.r_pu, line.x_pu) * current)
+    in_shunts = _shunt(line, line.from_end) * u**2 + _shunt(line, line.to_end) * at_node**2
+    return in_shunts.real + line.r_pu * abs(current) ** 2
+
+
 def whole_line(near: Tie, far: Tie) -> dict[str, Any]:
     """The fields of the one branch that equals two boundary lines on the same power base.
 
@@ -88,16 +102,12 @@ def whole_line(near: Tie, far: Tie) -> dict[str, Any]:
     """
     assert near.node is not None
     far = _on_base(far, near.node.base_kv)
-
-    def shunt(line: Tie, end: End | None) -> complex:
-        return 0.5j * line.b_pu + (complex(end.g_pu, end.b_pu) if end else 0)
-
     z_near, z_far = complex(near.r_pu, near.x_pu), complex(far.r_pu, far.x_pu)
-    at_node = shunt(near, near.to_end) + shunt(far, far.to_end)
+    at_node = _shunt(near, near.to_end) + _shunt(far, far.to_end)
     series, referral = z_near + z_far + z_near * z_far * at_node, far.tap_ratio**2
 
     def end_of(line: Tie, z_other: complex) -> End:
-        y = (shunt(line, line.from_end) + (at_node and z_other * at_node / series)) / referral
+        y = (_shunt(line, line.from_end) + (at_node and z_other * at_node / series)) / referral
         own = line.from_end or End()
         ratings = {
             field: min(filter(None, (getattr(own, field), getattr(line, field))), default=None)

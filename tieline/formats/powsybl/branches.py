@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from tieline.formats.powsybl.buses import Buses
-from tieline.formats.powsybl.ratings import end_ratings
-from tieline.formats.powsybl.tables import BASE_MVA, Frame, Row, Tables, own_id, rows_of
+from tieline.formats.powsybl.ratings import IN_KA, IN_MVA, Ratings
+from tieline.formats.powsybl.tables import BASE_MVA, Frame, Row, Tables, optional, own_id, rows_of
 from tieline.formats.powsybl.taps import tap_changers
 from tieline_shared.grid.boundary_lines import whole_line
 from tieline_shared.grid.region import Tie
@@ -20,6 +20,7 @@ LEAST_IMPEDANCE_PU = 1e-8
 """Stands for none. It shares the flow among parallel couplers, and drops 1e-8 of the voltage."""
 LEGS = {"1": "ONE", "2": "TWO", "3": "THREE"}
 _PARTS = (("r", "x"), ("g1", "b1"), ("g2", "b2"))
+_ENDS = ("from_end", "to_end")
 _Key = tuple[str, str]
 
 
@@ -50,11 +51,11 @@ class Links:
 
     def __init__(self, tables: Tables, buses: Buses) -> None:
         self._tables, self._buses = tables, buses
-        self._ratings, self._changers = end_ratings(tables), tap_changers(tables)
+        self._ratings, self._changers = Ratings(tables), tap_changers(tables)
         self.branches: list[Row] = [*self._lines(), *self._transformers(), *self._legs()]
         self.ties: list[Row] = []
         self._boundary_lines()
-        if not self._ratings and self.branches:
+        if not self._ratings.any and self.branches:
             tables.note("No branch has a limit on its {}.", ["loading"])
 
     def _ends(self, frame: Frame, *sides: str, always: bool = False) -> tuple[list[Any], Any]:
@@ -88,21 +89,25 @@ class Links:
         shunts = np.array([column(name) * ohms for name in ("g1", "b1", "g2", "b2")])
         even = np.where(shunts[1] == shunts[3], shunts[1], 0.0)
         shunts[1::2] -= even
+        ratings = np.array([self._ratings.of(frame.index, side) for side in sides])
+        alike = np.isclose(ratings[0, :3], ratings[1, :3], 0, 0, equal_nan=True).all(axis=0)
+        common = np.where(alike, ratings[0, :3], np.nan)
+        ratings[:, :3, alike] = np.nan
         rows = list(
             rows_of(
                 {"id": list(map(own_id, frame.index.tolist())), "b_pu": 2 * even}
                 | {"r_pu": np.where(none, 0.0, r), "x_pu": np.where(none, LEAST_IMPEDANCE_PU, x)}
                 | {"tap_ratio": kv_to / (column("rho", 1.0) * kv_from)}
                 | {"shift_degree": 0.0 - column("alpha")}
+                | dict(zip(IN_MVA, map(optional, common), strict=True))
             )
         )
-        ids = frame.index.tolist()
-        for end, side, own in zip(
-            ("from_end", "to_end"), sides, (shunts[:2], shunts[2:]), strict=True
-        ):
-            for row, source_id, g, b in zip(rows, ids, *own.tolist(), strict=True):
-                if (ratings := self._ratings.get((source_id, side))) or g or b:
-                    row[end] = {"g_pu": g, "b_pu": b, **(ratings or {})}
+        for end, (g, b), own in zip(_ENDS, shunts.reshape(2, 2, -1), ratings, strict=True):
+            at = np.flatnonzero((g != 0) | (b != 0) | np.isfinite(own).any(axis=0))
+            columns = dict(zip((*IN_MVA, *IN_KA), map(optional, own[:, at]), strict=True))
+            found = rows_of({"g_pu": g[at], "b_pu": b[at]} | columns)
+            for place, fields in zip(at.tolist(), found, strict=True):
+                rows[place][end] = fields
         return rows
 
     def _between(self, frame: Frame) -> list[Row]:
@@ -113,7 +118,9 @@ class Links:
         placed = rows_of(
             {"from_bus": buses.ids(starts), "to_bus": buses.ids(ends), "in_service": on}
         )
-        return [row | place for row, place in zip(rows, placed, strict=True)]
+        for row, place in zip(rows, placed, strict=True):
+            row.update(place)
+        return rows
 
     def _lines(self) -> list[Row]:
         frame = self._tables.get("lines", f"r x g1 b1 g2 b2 {_terminals('1', '2')}")

@@ -65,9 +65,13 @@ class _Writer:
         for kind in ("ratio", "phase"):
             for source_id, side in self.tables.get(f"{kind}_tap_changers", "side").side.items():
                 link = leg_id(source_id, legs[side]) if side else own_id(source_id)
-                if (position := self.state.taps.get((link, kind))) is not None:
-                    place = {"id": source_id} | ({"side": side} if side else {})
-                    getattr(self.network, f"update_{kind}_tap_changers")(**place, tap=position)
+                if (position := self.state.taps.get((link, kind))) is None:
+                    continue
+                if side:
+                    column = {f"{kind}_tap_position{legs[side]}": position}
+                    self.network.update_3_windings_transformers(id=source_id, **column)
+                else:
+                    getattr(self.network, f"update_{kind}_tap_changers")(id=source_id, tap=position)
 
     def units(self) -> None:
         """Units at several buses that regulate one would share Q in their own way, so one does."""

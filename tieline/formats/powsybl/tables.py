@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -62,4 +63,4 @@ def own_id(source_id: str) -> str:
 def rows_of(columns: Mapping[str, Any]) -> Iterator[Row]:
     """From arrays or lists of one length."""
     lists = (cells if isinstance(cells, list) else cells.tolist() for cells in columns.values())
-    return (dict(zip(columns, cells, strict=True)) for cells in zip(*lists, strict=True))
+    return map(dict, map(zip, repeat(tuple(columns)), zip(*lists, strict=True)))
