@@ -48,6 +48,7 @@ class Client(BaseClient):
         label: str | None = None,
         method: Method = "auto",
         objective: Objective = "cost",
+        taps: bool = False,
         max_iterations: int | None = None,
         parameters: Mapping[str, object] | None = None,
         warm_start: Run | str | None = None,
@@ -88,6 +89,7 @@ class Client(BaseClient):
             start=start,
             periods=periods,
             # Defaults stay unsent, so that an older coordinator takes the request.
+            taps=taps or None,
             initial_dispatch=initial_dispatch or None,
             final_energy=None if final_energy == "initial" else final_energy,
             storage_overlap=None if storage_overlap == "remove" else storage_overlap,
