@@ -8,10 +8,13 @@ from tieline.study.split import split_grid
 from tieline_agent.agent import RegionAgent
 from tieline_agent.model.horizon import period_networks
 from tieline_agent.model.opf import BlockKey, Model
+from tieline_coordinator.methods.context import RunContext
+from tieline_coordinator.methods.team import Team
 from tieline_shared.grid.profile import LoadFactors, Profile
 from tieline_shared.grid.region import Branch, Bus, Generator, PolynomialCost, Region
 from tieline_shared.options import RunOptions
 from tieline_shared.options.periods import Period
+from tieline_shared.wire.lifecycle import Open
 from tieline_shared.wire.setup import Prepare
 
 
@@ -20,6 +23,17 @@ def model_of(region, **settings):
     prepare = Prepare(**{"cost_scale": 0.02, "periods": periods, **settings})
     networks = enumerate(period_networks(region, prepare), 1)
     return Model({BlockKey(period): network for period, network in networks}, prepare)
+
+
+def with_outages(regions, **options):
+    """Each region's model with all outages in the problem, and their boundary."""
+    agents = agents_of(regions)
+    team = Team(LocalLink(agents, "modelled"), lambda: False)
+    wishes = RunOptions(**{"contingencies": "all", **options})
+    run = RunContext(team, team.ask_all(Open()), wishes, lambda _: None)
+    run.taken.update(run.outage_states)
+    run.start(run.default_model, "cold")
+    return [local.agent._runs["modelled"].session.point.model for local in agents], run.boundary
 
 
 def over_periods(grid, *factors, hours=None, first=0):

@@ -2,6 +2,7 @@
 
 import pytest
 
+from testkit.grids import Tap
 from testkit.services import (
     CASE30_OPTIMUM,
     assert_problem,
@@ -11,7 +12,10 @@ from testkit.services import (
     token_file,
 )
 from tieline_agent.data.store import AgentStore
+from tieline_coordinator.methods.driver import drive
+from tieline_shared.grid.outages import Outage
 from tieline_shared.grid.region import Branch, Bus
+from tieline_shared.options import RunOptions
 from tieline_shared.wire.encoding import decode
 from tieline_shared.wire.messages import count_floats
 
@@ -92,3 +96,20 @@ def test_a_fingerprint_survives_a_restart_but_cannot_be_made_without_the_owners_
         AgentStore(halves()[0], secret=secret).current.fingerprint for secret in (b"s", b"s", b"")
     )
     assert ours == restarted != guessed
+
+
+def test_nor_do_they_with_outages():
+    def most_floats(first):
+        floats = {}
+
+        def watch(requests, replies):
+            if requests[0].operation != "finish":
+                name = requests[0].operation
+                floats[name] = max(floats.get(name, 0), count_floats(replies[0]))
+
+        listed = (Outage(label="line", branches=[f"branch-{first.branches[3].row}"]),)
+        regions = [first.model_copy(update={"outages": listed}), halves()[1]]
+        assert drive(Tap(regions, watch), RunOptions()).status == "optimal"
+        return floats
+
+    assert most_floats(grown(halves()[0], 300)) == most_floats(halves()[0])

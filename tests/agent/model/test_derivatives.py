@@ -5,9 +5,10 @@ import pytest
 
 from testkit.cases import CASES
 from testkit.days import STUDIES
-from testkit.grids import dense_symmetric, model_of, over_periods
+from testkit.grids import changed, cut, dense_symmetric, model_of, over_periods, with_outages
 from tieline.study.sources import load_study
 from tieline_agent.steps.start.proposal import idle_point
+from tieline_shared.grid.outages import Outage
 
 STEP = 1e-6
 
@@ -73,3 +74,15 @@ def test_storage_over_periods(settings):
 
 def test_more_elements_than_one_block_of_a_kernel():
     check(model_of(load_study("case118").grid))
+
+
+@pytest.mark.parametrize("x_pu", [0.1, 1e-7])
+def test_the_penalties_and_far_ends_of_an_outage(x_pu):
+    grid = load_study(CASES / "tie_transformer.m").grid
+    data = {"rate_mva": 80, "r_pu": x_pu / 10, "x_pu": x_pu}
+    grid = changed(grid, "branches", lambda _: data)
+    grid = grid.model_copy(update={"outages": (Outage(label="a", generators=["generator-2"]),)})
+    for model in with_outages(
+        cut(grid, 2), contingencies="listed", overload_price=1, imbalance_price=1
+    )[0]:
+        check(model)
