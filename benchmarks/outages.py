@@ -1,13 +1,15 @@
 """Every single outage of every typical PGLib case up to 300 buses, in private regions."""
 
+import json
 import logging
 import sys
 import time
 from collections import Counter
-from dataclasses import dataclass
+from concurrent.futures import as_completed
+from dataclasses import asdict, dataclass
 from itertools import cycle
 
-from benchmarks.sweep import jobs_parser, workers
+from benchmarks.sweep import LOG, parser, workers
 from benchmarks.tables import hardware, publish, table
 from testkit.outages import outage_faults
 from testkit.owners import solved_in_private
@@ -16,6 +18,7 @@ from testkit.uncut import uncut_faults
 from tieline.study.sources import load_study
 
 MOST_BUSES = 300
+KEPT = LOG.with_name("outages.jsonl")
 HEADER = ("Case", "Regions", "Status", "Dispatch is secure", "Outages: secure", "Violated")
 HEADER += ("Skipped", "In the problem", "Iterations", "Processor time, s", "Power flow agrees")
 
@@ -24,6 +27,7 @@ HEADER += ("Skipped", "In the problem", "Iterations", "Processor time, s", "Powe
 class Row:
     """One case. `shortfall` is empty if it was solved, and the check agrees."""
 
+    name: str
     cells: list[object]
     shortfall: str
 
@@ -51,19 +55,29 @@ def secured(name: str, regions: int) -> Row:
         *(result.iterations, f"{seconds:.1f}", agreed),
     ]
     print(*cells, shortfall, flush=True)
-    return Row(cells, shortfall and f"- case{name}: {shortfall}")
+    return Row(name, cells, shortfall and f"- case{name}: {shortfall}")
 
 
 def main() -> None:
     """Write docs/figures/outages.md. Fails unless all end optimal, and the check agrees."""
-    parser = jobs_parser(__doc__)
-    parser.add_argument("--cases", nargs="+", help="a trial on these, as in 14_ieee; saves nothing")
-    options = parser.parse_args()
+    flags = parser(__doc__, KEPT)
+    flags.add_argument("--cases", nargs="+", help="only these, as in 14_ieee; writes no table")
+    options = flags.parse_args()
     cases = [case for case in PGLIB.values() if case.buses <= MOST_BUSES and "__" not in case.name]
     counts = {case.name: min(count, case.buses) for case, count in zip(cases, cycle(range(2, 5)))}
-    names = [name for name in reversed(counts) if name in (options.cases or counts)]
-    with workers(options) as pool:  # the largest first
-        rows = list(pool.map(secured, names, map(counts.get, names)))[::-1]
+    names = options.cases or list(counts)
+    if unknown := set(names) - set(counts):
+        flags.error(f"{', '.join(sorted(unknown))}: choose from {', '.join(counts)}")
+    KEPT.parent.mkdir(exist_ok=True)
+    lines = KEPT.read_text().splitlines() if options.resume and KEPT.exists() else []
+    done = {row.name: row for row in (Row(**json.loads(line)) for line in lines)}
+    with workers(options) as pool:
+        pending = [pool.submit(secured, name, counts[name]) for name in names if name not in done]
+        for row in (future.result() for future in as_completed(pending)):
+            done[row.name] = row
+            with KEPT.open("a") as log:
+                print(json.dumps(asdict(row)), file=log)
+    rows = [done[name] for name in names]
     shortfalls = "\n".join(row.shortfall for row in rows if row.shortfall)
     if not options.cases:
         publish(

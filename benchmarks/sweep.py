@@ -60,10 +60,10 @@ def workers(options: argparse.Namespace) -> ProcessPoolExecutor:
     return ProcessPoolExecutor(options.jobs, get_context("spawn"))
 
 
-def parser(description: str | None) -> argparse.ArgumentParser:
+def parser(description: str | None, log: Path = LOG) -> argparse.ArgumentParser:
     """The options of every sweep."""
     options = jobs_parser(description)
-    options.add_argument("--resume", action="store_true", help=f"reuse the outcomes in {LOG.name}")
+    options.add_argument("--resume", action="store_true", help=f"reuse the outcomes in {log.name}")
     return options
 
 
