@@ -25,7 +25,8 @@ from tieline_shared.wire.messages import Request
 MAX_ITERATIONS = 500
 _PASSES: tuple[Mapping[str, object], ...] = (
     {"tol": 1e-7},
-    {"tol": 1e-10, "mu_init": 1e-8, "nlp_scaling_method": "none", **warm_start(1e-9)},
+    {"tol": 1e-10, "compl_inf_tol": 1e-10, "mu_init": 1e-8, "nlp_scaling_method": "none"}
+    | warm_start(1e-9),
 )
 """IPOPT scales its tolerance in its own way. Where that misses the certificate, it goes on."""
 

@@ -99,7 +99,7 @@ def test_a_fingerprint_survives_a_restart_but_cannot_be_made_without_the_owners_
 
 
 def test_nor_do_they_with_outages():
-    def most_floats(first):
+    def most_floats(first, **options):
         floats = {}
 
         def watch(requests, replies):
@@ -109,7 +109,13 @@ def test_nor_do_they_with_outages():
 
         listed = (Outage(label="line", branches=[f"branch-{first.branches[3].row}"]),)
         regions = [first.model_copy(update={"outages": listed}), halves()[1]]
-        assert drive(Tap(regions, watch), RunOptions()).status == "optimal"
+        assert (
+            drive(Tap(regions, watch), RunOptions(method="condensed", **options)).status
+            == "optimal"
+        )
         return floats
 
-    assert most_floats(grown(halves()[0], 300)) == most_floats(halves()[0])
+    for options in ({"task": "assess"}, {"parameters": {"screening": False}}):
+        assert most_floats(grown(halves()[0], 300), **options) == most_floats(
+            halves()[0], **options
+        )

@@ -76,7 +76,7 @@ def test_more_elements_than_one_block_of_a_kernel():
     check(model_of(load_study("case118").grid))
 
 
-@pytest.mark.parametrize("x_pu", [0.1, 1e-7])
+@pytest.mark.parametrize("x_pu", [0.1, 1e-13])
 def test_the_penalties_and_far_ends_of_an_outage(x_pu):
     grid = load_study(CASES / "tie_transformer.m").grid
     data = {"rate_mva": 80, "r_pu": x_pu / 10, "x_pu": x_pu}

@@ -22,7 +22,7 @@ from tieline_agent.data.store import AgentStore
 from tieline_agent.steps.outages import listing
 from tieline_coordinator.methods.driver import drive
 from tieline_coordinator.methods.recall import recall_outage
-from tieline_shared.errors.refusals import NotFoundError
+from tieline_shared.errors import InputError
 from tieline_shared.grid import outage_limits
 from tieline_shared.grid.outages import Outage
 from tieline_shared.grid.topology import islands
@@ -165,7 +165,8 @@ def test_outages_that_split_the_grid_are_found_without_seeing_it(seed):
 def weak():
     """Without branch 8, the load of bus 6 has only lines that cannot carry it."""
     grid = load_study(STUDIES / "coast.m").grid
-    grid = changed(grid, "branches", lambda b: {"x_pu": 3.0} if b.row in (7, 12) else {})
+    grid = changed(grid, "branches", lambda b: {"x_pu": 1.5} if b.row in (7, 12) else {})
+    grid = changed(grid, "branches", lambda _: {"rate_mva": None, "rate_c_mva": None})
     grid = changed(grid, "buses", lambda bus: {"min_vm_pu": 0.8})
     return grid.model_copy(update={"outages": (Outage(label="feed", branches=["branch-8"]),)})
 
@@ -246,7 +247,7 @@ def test_a_private_owner_alone_learns_its_labels_and_lines(tmp_path):
     assert max(branch.loading_percent for branch in own.branches) > 100
     told = recall_outage(LocalLink(agents, "later"), "run", cause.shared_as or cause.label)
     assert (told.buses, len(told.ties)) == ([], len(result.ties))
-    with pytest.raises(NotFoundError):
+    with pytest.raises(InputError, match="no outage with the label"):
         recall_outage(LocalLink(agents, "guess"), "run", "line 1-3")
 
 

@@ -171,6 +171,7 @@ def test_the_chart_is_logarithmic(report):
 
 def test_a_region_is_chosen_and_a_table_sorted_by_keyboard(report):
     page = report(result := solved())
+    expect(page.locator(".region")).to_have_count(3)  # the tables are unpacked first
     page.keyboard.press("Tab")
     page.keyboard.press("Enter")
     expect(page.locator(".region:focus")).to_have_attribute("aria-pressed", "true")

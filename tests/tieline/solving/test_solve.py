@@ -144,7 +144,7 @@ def test_the_papers_methods_get_its_presets_on_its_cases(
 ):
     monkeypatch.setattr(
         "tieline.solving.in_process.solve_in_process",
-        lambda _, options, **__: SimpleNamespace(options=options),
+        lambda _, options, **__: SimpleNamespace(options=options, notes=[]),
     )
     options = tieline.solve(case, method=method, parameters=parameters, in_process=True).options
     assert options.parameters.preset == preset
@@ -153,7 +153,8 @@ def test_the_papers_methods_get_its_presets_on_its_cases(
 def test_the_public_names_are_few_and_all_there():
     errors = {"TielineError", "InputError", "ProtocolError", "UnreachableError"}
     models = {"Result", "Iteration", "Run", "Notice"}
-    assert set(tieline.__all__) == {"solve", "Client", "__version__"} | errors | models
+    calls = {"solve", "assess", "flow", "Client", "OwnerClient", "__version__"}
+    assert set(tieline.__all__) == calls | errors | models
     assert all(getattr(tieline, name) for name in tieline.__all__)
     assert not hasattr(tieline, "no_such_name")
 

@@ -100,7 +100,8 @@ def test_a_day_has_tables_by_period_and_no_solved_case(tmp_path):
 def test_the_solved_case_keeps_the_input(tmp_path):
     solve(CASES / "renumbered.m", method="central", out=tmp_path)
     before, after = load_case(CASES / "renumbered.m"), load_case(tmp_path / "solved.m")
-    assert after.grid.model_copy(update={"name": "renumbered"}) == before.grid
+    solved = {"name": True, "generators": {"__all__": {"set_p_mw", "set_q_mvar", "set_vm_pu"}}}
+    assert after.grid.model_dump(exclude=solved) == before.grid.model_dump(exclude=solved)
     assert (after.matrices.column("bus", "BASE_KV") == 220).all()
 
 

@@ -39,7 +39,11 @@ _FROZEN_MW = 1e-9
 
 def grid_matrices(grid: Region, **facts: Mapping[int, float]) -> Matrices:
     """The grid as a case, with any `BUS_FACTS` by bus id. Other columns get neutral values."""
-    supplied = {generator.bus for generator in grid.generators if generator.in_service}
+    supplied = {
+        unit.bus
+        for unit in grid.generators
+        if unit.in_service and (unit.set_vm_pu is not None or unit.set_q_mvar is None)
+    }
     costs = [generator.cost_p for generator in grid.generators]
     if any(generator.cost_q for generator in grid.generators):
         costs += [generator.cost_q for generator in grid.generators]
@@ -110,7 +114,9 @@ def _generator(unit: Generator, base_mva: float) -> _Row:
         "GEN_BUS": unit.bus,
         "QMAX": unit.max_q_mvar,
         "QMIN": unit.min_q_mvar,
-        "VG": 1,
+        "PG": unit.set_p_mw or 0,
+        "QG": unit.set_q_mvar or 0,
+        "VG": unit.set_vm_pu or 1,
         "MBASE": base_mva,
         "GEN_STATUS": unit.in_service,
         "PMAX": _max_p_mw(unit),
@@ -191,8 +197,9 @@ def _dc_line(line: DcLine) -> _Row:
         "F_BUS": line.from_bus,
         "T_BUS": line.to_bus,
         "BR_STATUS": line.in_service,
-        "VF": 1,
-        "VT": 1,
+        "PF": line.set_p_mw or 0,
+        "VF": line.set_vm_from_pu or 1,
+        "VT": line.set_vm_to_pu or 1,
         "PMIN": limit(line.min_p_mw),
         "PMAX": limit(line.max_p_mw),
         "QMINF": line.min_q_from_mvar,
@@ -206,7 +213,7 @@ def _dc_line(line: DcLine) -> _Row:
 
 def _storage(unit: Storage) -> _Row:
     row = {column: getattr(unit, field) for field, column in STORAGE_COLUMNS.items()}
-    return row | {"status": unit.in_service}
+    return row | {"status": unit.in_service, "ps": unit.set_p_mw or 0, "qs": unit.set_q_mvar or 0}
 
 
 def _costs(costs: Sequence[Cost | None]) -> Matrix:
