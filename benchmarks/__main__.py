@@ -15,6 +15,7 @@ BENCHMARKS = (
     "outages",
     "outage_speed",
     "reading",
+    "operator_models",
     "partitioners",
     "feeders",
     "chaos",

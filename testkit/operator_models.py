@@ -109,7 +109,7 @@ def west():
     for leg, (kv, x) in enumerate(((400, 70), (231, -4), (21, 110)), 1):
         legs |= {f"rated_u{leg}": kv, f"r{leg}": 0.8, f"x{leg}": x}
     net.create_3_windings_transformers(id="triple", **between("W1", "W3", "W4"), **legs)
-    _taps(net, "ratio", "triple", "TWO", rho=[0.97, 0.98, 0.99])
+    _taps(net, "ratio", "triple", "TWO", rho=[1.02, 1.0, 0.99])
     for number, bus in enumerate(("W1", "W2", "W5", "W1", "W2"), 1):
         _border(net, f"west {number}", bus, f"X{number}", 10 + 4 * number, p0=5.0 * number)
     net.update_boundary_lines(id="west 4", connected=False)

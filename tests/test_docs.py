@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack, suppress
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -65,7 +66,11 @@ def test_the_readme(tmp_path):
         "docker compose up",
         "source .venv/bin/activate",
     ]
-    output = output_of("\n".join(line for line in lines if line not in by_ci), tmp_path)
+    skipped = [] if find_spec("pypowsybl") else [line for line in lines if ".xiidm" in line]
+    output = output_of("\n".join(line for line in lines if line not in by_ci + skipped), tmp_path)
+    assert skipped or re.search(
+        r"Branch losses: 64\.83 MW.*overload.*Cost of redispatch", output, re.S
+    )
     assert "719,725.1" in output
     assert "156,826.19" in output
     assert "optimal 576.89" in output

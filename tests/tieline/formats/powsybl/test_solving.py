@@ -85,7 +85,10 @@ def test_one_merged_file_is_cut_like_any_case(optimum, tmp_path):
 
 
 def test_moved_taps_are_written_back(pair, tmp_path):
-    result = solve(pair, **LOSSES, taps=True, method="central", out=tmp_path)
+    west = models.west()
+    west.update_voltage_levels(id="level W3", low_voltage_limit=190, high_voltage_limit=207)
+    files = [saved(west, tmp_path / "west.xiidm"), pair[1]]
+    result = solve(files, **LOSSES, taps=True, method="central", out=tmp_path)
     assert {tap.id for tap in result.taps if tap.position != 3} == {"shifter", "triple:2"}
     assert_same_flows(result, after_power_flow(*sorted(tmp_path.glob("*_solved.xiidm"))), least=13)
 
