@@ -37,6 +37,9 @@ MAX_BACKTRACKS = 4
 MAX_REGULARISATION = 1e12
 DAY_DIAGNOSIS_PATIENCE = 160
 """Wasting a surplus is not convex, and periods that share one step find their ways one by one."""
+STEADY_BELOW = 1e-2
+"""A run with outages that stalls with a smaller τ is done again, in steady steps from there on.
+A base case and an outage can have large prices that all but cancel, and leave little curvature."""
 SETTLING = 1e-2
 """δ once only the balances are left to meet, so that steps take the shortest way to them. Without
 it, rounding moves the point along flat directions and unbalances it anew."""
@@ -190,7 +193,10 @@ def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verd
             if max(reply.residuals.price for reply in trial.replies) > RUNAWAY_PRICE:
                 return Verdict(False, "drove the prices beyond all bounds")
             if watchdog.stalled(trial.assessment.error, trial.assessment.imbalance):
-                return Verdict(False, "stalled")
+                if run.steady or elastic or not run.taken or barrier >= STEADY_BELOW:
+                    return Verdict(False, "stalled")
+                run.steady = True
+                return condensed(run, "cold")
             if (
                 not asked
                 and (asked := _roughly_right(trial, bounds))
@@ -210,6 +216,7 @@ def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verd
                 primal_length=min(1.0, reach * min(d.primal_length for d in directions)),
                 dual_length=min(1.0, reach * min(d.dual_length for d in directions)),
                 regularisation=SETTLING if trial.assessment.stationary else 0.0,
+                steady=run.steady and barrier < STEADY_BELOW,
             )
             line.begin(trial.merit, barrier, sum(direction.slope for direction in directions))
     return Verdict(False, "reached the iteration limit")

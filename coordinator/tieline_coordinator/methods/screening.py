@@ -105,6 +105,6 @@ def screened(
                 rounds.complete()
             if len(run.taken) == count:
                 return verdict
-            origin = "cold" if rounds.worst > FAR else "more outages"
+            origin = "cold" if rounds.worst > FAR or run.steady else "more outages"
     finally:
         run.is_worth_finishing = before

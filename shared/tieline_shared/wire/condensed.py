@@ -81,6 +81,8 @@ class Condense(Request, Asks[Condensed]):
     dual_length: float = Field(0.0, ge=0, le=1)
     regularisation: float = Field(0.0, ge=0, le=1e20)
     """δ, the mean of what is added to the Hessian's diagonal."""
+    steady: bool = False
+    """Factor with less rounding, and accept that the equations are met more slowly."""
 
 
 class Direction(Reply):

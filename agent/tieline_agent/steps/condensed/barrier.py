@@ -109,7 +109,7 @@ class Barrier:
     def _spread(self, per_bound: Floats) -> Floats:
         return add_up(self._variables, per_bound, self._model.equations.n)
 
-    def _move(self, primal: float, dual: float) -> None:
+    def _move(self, primal: float, dual: float, *, steady: bool) -> None:
         """Go to a point on the line, and set up the Newton system there."""
         model, origin, step = self._model, self._origin, self._direction
         x, multipliers = origin.x + primal * step.x, origin.multipliers + primal * step.multipliers
@@ -138,14 +138,14 @@ class Barrier:
             [self._spread(pull * z * self._excess) - point.gradient, -shared]
         )
         self._centring = np.concatenate([self._spread(pull), np.zeros(len(h))])
-        regularisation = Regularisation.at(point, self._barrier, step.multipliers)
+        regularisation = Regularisation.at(point, self._barrier, step.multipliers, steady=steady)
         self._system.assemble(point, self._spread(z / distance), regularisation)
         self._lengths = primal, dual
 
     def condense(self, request: Condense) -> Condensed:
         """Move along the direction, and reduce the Newton system there to the boundary."""
         if self._lengths != (request.primal_length, request.dual_length):
-            self._move(request.primal_length, request.dual_length)
+            self._move(request.primal_length, request.dual_length, steady=request.steady)
         residuals = self.point.residuals
         stages: list[Stage] = []
         excess, vectors = 0, np.zeros((2, 0))

@@ -17,6 +17,8 @@ from tieline_shared.wire.setup import PRICE_SCALE
 PRIMAL, DUAL = 1e-6, 1e-11
 STRONG_ROW = 10.0
 """ε grows with the square of a row's size beyond this."""
+STEADY_DUAL, STEADY_ROW = 1e-7, 1e5
+"""The same two, for a problem whose curvature is so slight that rounding would drown it."""
 LOW_PRICE, MIN_SCALE = 10.0, 1e-5
 """Where the dearest generators stay idle, prices and curvature are far below their usual size."""
 STEP_ERROR, MAX_RELIEF = 1e-6, 300.0
@@ -36,13 +38,16 @@ class Regularisation:
     visible: float = VISIBLE_RANGE[0]
 
     @staticmethod
-    def at(point: Point, barrier: float, multiplier_step: Floats) -> "Regularisation":
+    def at(
+        point: Point, barrier: float, multiplier_step: Floats, *, steady: bool = False
+    ) -> "Regularisation":
         """For a point that was reached along this direction of the multipliers."""
         model, entries = point.model, point.slopes[1]
         price = largest(point.multipliers[model.p_balance])
         scale = min(1.0, max(price / LOW_PRICE, barrier, MIN_SCALE))
         squares = add_up(model.equations.layout.jacobian.rows, entries * entries, model.equations.m)
-        dual = DUAL / scale * np.maximum(squares / STRONG_ROW**2, 1.0)
+        least, strong = (STEADY_DUAL, STEADY_ROW) if steady else (DUAL / scale, STRONG_ROW)
+        dual = least * np.maximum(squares / strong**2, 1.0)
         dual /= np.clip(dual * np.abs(multiplier_step) / STEP_ERROR, 1.0, MAX_RELIEF)
         # Behind a bottleneck, curvature is as large as the prices and outweighs more rounding.
         dual /= np.maximum(np.abs(point.multipliers) / PRICE_SCALE, 1.0)
