@@ -18,7 +18,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tieline_coordinator.consensus.certificate import Assessment
+from tieline_coordinator.consensus.certificate import DUAL_TOLERANCE, Assessment
 from tieline_coordinator.consensus.sweep import sweep
 from tieline_coordinator.methods.context import Origin, RunContext, Verdict
 from tieline_coordinator.methods.safeguards import LineFilter, Merit, Watchdog
@@ -76,6 +76,22 @@ class _Trial:
     replies: Sequence[Condensed]
     assessment: Assessment
     merit: Merit
+
+    @property
+    def complementarity(self) -> float:
+        """Σ distance·multiplier."""
+        return sum(reply.complementarity for reply in self.replies)
+
+    @property
+    def level(self) -> bool:
+        """Whether steady steps have made the gradient vanish. Their δ then answers rounding."""
+        return self.request.steady and self.assessment.dual <= DUAL_TOLERANCE
+
+    @property
+    def settling(self) -> bool:
+        """Whether only the balances are left to meet, and what they add to the gap."""
+        point = self.assessment
+        return point.stationary or (self.level and self.complementarity <= point.allowed_gap)
 
 
 class _Coordination:
@@ -158,16 +174,16 @@ def _next_barrier(barrier: float, trial: _Trial, bounds: int, nonconvex: bool) -
     is not convex, τ falls no faster than the dual residual: with a small τ, a long way to go is a
     crawl along the bounds. It does not rise with that residual, since each would feed the other.
     """
-    mean = sum(reply.complementarity for reply in trial.replies) / bounds
+    mean = trial.complementarity / bounds
     length = min(trial.request.primal_length, trial.request.dual_length)
     share = max((1 - length) ** 2, min(0.1, mean**0.3))
     floor = min(trial.assessment.allowed_gap / (2 * bounds), 1e-6)
-    held = NONCONVEX_BARRIER * trial.assessment.dual if nonconvex else 0.0
+    held = NONCONVEX_BARRIER * trial.assessment.dual if nonconvex and not trial.level else 0.0
     return float(max(floor, min(barrier, max(share * mean, held))))
 
 
 def _roughly_right(trial: _Trial, bounds: int) -> bool:
-    mean = sum(reply.complementarity for reply in trial.replies) / bounds
+    mean = trial.complementarity / bounds
     moved = trial.request.primal_length > 0
     return moved and mean < ROUGH_BARRIER and trial.assessment.primal < ROUGH_BALANCE
 
@@ -215,7 +231,7 @@ def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verd
             longest = Condense(
                 primal_length=min(1.0, reach * min(d.primal_length for d in directions)),
                 dual_length=min(1.0, reach * min(d.dual_length for d in directions)),
-                regularisation=SETTLING if trial.assessment.stationary else 0.0,
+                regularisation=SETTLING if trial.settling else 0.0,
                 steady=run.steady and barrier < STEADY_BELOW,
             )
             line.begin(trial.merit, barrier, sum(direction.slope for direction in directions))
