@@ -14,7 +14,6 @@ from tieline_shared.grid.profile import LoadFactors, Profile
 from tieline_shared.grid.region import Branch, Bus, Generator, PolynomialCost, Region
 from tieline_shared.options import RunOptions
 from tieline_shared.options.periods import Period
-from tieline_shared.wire.lifecycle import Open
 from tieline_shared.wire.setup import Prepare
 
 
@@ -30,7 +29,7 @@ def with_outages(regions, **options):
     agents = agents_of(regions)
     team = Team(LocalLink(agents, "modelled"), lambda: False)
     wishes = RunOptions(**{"contingencies": "all", **options})
-    run = RunContext(team, team.ask_all(Open()), wishes, lambda _: None)
+    run = RunContext(team, team.open(), wishes, lambda _: None)
     run.taken.update(run.outage_states)
     run.start(run.default_model, "cold")
     return [local.agent._runs["modelled"].session.point.model for local in agents], run.boundary

@@ -17,7 +17,7 @@ from tieline_shared.errors.refusals import (
     StepOrderError,
     StorageFullError,
 )
-from tieline_shared.grid.region import TABLES, Region
+from tieline_shared.grid.region import Region
 from tieline_shared.options import Share
 from tieline_shared.wire.lifecycle import Finished, Open, RegionInfo
 from tieline_shared.wire.magnitudes import saturated
@@ -65,6 +65,11 @@ class RegionAgent:
         self._table = threading.Lock()  # its own, so that closing a run does not wait for a solve
 
     @property
+    def name(self) -> str:
+        """Of its region."""
+        return self.store.current.region.name
+
+    @property
     def live_runs(self) -> int:
         """The number of runs whose working state is in memory."""
         return len(self._runs)
@@ -95,6 +100,10 @@ class RegionAgent:
             if isinstance(run.outcome, str):
                 raise NumericalError(run.outcome)
             return run.outcome
+
+    def holds(self, run_id: str, attempt: int | None = None) -> bool:
+        """Whether the run is open. With an attempt, it also refuses what a step would refuse."""
+        return run_id in self._runs if attempt is None else bool(self._find(run_id, attempt))
 
     def close(self, run_id: str) -> None:
         """Free a run's working state for good. Its result stays."""
@@ -142,7 +151,7 @@ class RegionAgent:
             )
         if request.step != 0:
             raise InputError(f"`open` is step 0, not step {request.step}.")
-        if run := self._find(run_id, attempt):
+        if (run := self._find(run_id, attempt)) and not request.above:
             if request.data_version not in (None, run.info.data_version):
                 raise ConflictError(f"Run {run_id} uses data version {run.info.data_version}.")
             return run.info
@@ -192,7 +201,7 @@ class RegionAgent:
             )
         assert run.session is not None
         if isinstance(request, Prepare) and request.periods > 1 and self.share == "sparse":
-            _check_result_size(run.session.region, request.periods)
+            check_result_size(request.periods * (run.info.result_rows or 0))
         began = time.thread_time()
         run.used_at = None
         try:
@@ -213,9 +222,8 @@ class RegionAgent:
         run.step, run.operation = request.step, request.operation
 
 
-def _check_result_size(region: Region, periods: int) -> None:
+def check_result_size(rows: int) -> None:
     """Before the run, and not when its result is to be sent."""
-    rows = periods * sum(len(getattr(region, table)) for table in TABLES)
     if rows > MAX_SHARED_ROWS:
         raise InputError(
             f"A result of {rows:,} rows is over the limit of {MAX_SHARED_ROWS:,} that an agent "

@@ -11,6 +11,7 @@ from tieline.cli.options import (
     BoundarySet,
     DayFlags,
     Json,
+    Nest,
     ObjectiveOption,
     Offers,
     OutageFlags,
@@ -73,6 +74,7 @@ def split(
     objective: ObjectiveOption = "cost",
     taps: Taps = False,
     share: ShareOption = "sparse",
+    nest: Nest = False,
     kubernetes: Annotated[
         bool, Option("--kubernetes", help="Also write manifests to DIR/kubernetes.")
     ] = False,
@@ -94,6 +96,7 @@ def split(
         study.regions,
         out,
         share=share,
+        nest=nest,
         first_run=options,
         image=image,
         kubernetes=kubernetes,

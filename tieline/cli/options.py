@@ -67,6 +67,11 @@ def _of_outages(*names: str, help: str, metavar: str | None = None) -> Any:
     return Option(*names, help=help, metavar=metavar, rich_help_panel="Outages")
 
 
+Nest = Annotated[
+    bool, Option("--nest", help="Make a region the child of the only one that it has ties to.")
+]
+
+
 @dataclass(frozen=True)
 class Source:
     """A grid and how to cut it."""

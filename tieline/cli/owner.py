@@ -53,6 +53,7 @@ class OwnAgent:
     ca_file: Annotated[Path | None, _option("CA_FILE", "Vouches for the agent.")] = None
     cert_file: Annotated[Path | None, _option("CERT_FILE", "For mutual TLS.")] = None
     key_file: Annotated[Path | None, _option("KEY_FILE", "That certificate's key.")] = None
+    region: Annotated[str | None, _option("REGION", "One of several that it hosts.")] = None
 
     def open(self) -> "OwnerClient":
         """A client for it."""

@@ -9,6 +9,7 @@ from rich.console import Console
 from tieline.cli.streams import amount, printable
 from tieline.cli.tables import console, print_table
 from tieline.cli.terminal import print_result
+from tieline_shared.errors import listed
 from tieline_shared.grid.offers import Offer
 from tieline_shared.grid.outages import Outage
 from tieline_shared.results import BusResult, RegionResult, Result, Tables
@@ -56,6 +57,7 @@ def print_status(status: OwnerStatus) -> None:
         f"Profile: {extent_text(status)}",
         f"Outages: {status.outages or 'none'}",
         f"Offers: {status.offers or 'none'}",
+        *[f"Hosts: {listed(status.hosted, 20)}"] * (len(status.hosted) > 1),
     ):
         print(printable(line))
 

@@ -222,6 +222,13 @@ def list_(
         print("No run has this label." if label else "No runs yet. `tieline submit` starts one.")
 
 
+def _way_to(region: "RegionStatus") -> str:
+    ways = [f"in {region.host}"] * bool(region.host) + [f"below {region.parent}"] * bool(
+        region.parent
+    )
+    return ", ".join(ways) or region.url or ("dials in" if region.joined else "-")
+
+
 def _standing(region: "RegionStatus") -> str:
     if region.state == "invited" and region.invited_until:
         return f"invited until {region.invited_until.astimezone():%Y-%m-%d %H:%M}"
@@ -240,7 +247,7 @@ def regions(remote: Remote, as_json: Json = False) -> None:
         rows = [
             (
                 region.name or "-",
-                region.url or ("dials in" if region.joined else "-"),
+                _way_to(region),
                 region.share or "-",
                 str(region.data_version or "-"),
                 str(len(region.ties)),

@@ -12,7 +12,7 @@ from typer import Argument, Option
 
 from tieline_shared.options import Share
 
-_SECURITY, _LIMITS, _JOINING = "Security", "Limits", "Joining"
+_SECURITY, _LIMITS, _JOINING, _CHILDREN = "Security", "Limits", "Joining", "Children"
 
 File = Path | None
 
@@ -47,11 +47,24 @@ class ServiceFlags:
     tls_client_ca_file: Annotated[
         File, _option("Callers need a certificate from this authority.", _SECURITY)
     ] = None
+    create_certificate: Annotated[
+        bool | None,
+        _option(
+            "Serve HTTPS with a certificate of its own making.", _SECURITY, "--create-certificate"
+        ),
+    ] = None
     allow_plain_join: Annotated[
         bool | None,
         _option("Let an agent join without TLS beyond loopback.", _SECURITY, "--allow-plain-join"),
     ] = None
     max_body_bytes: Annotated[int | None, _option("Of a request.", _LIMITS)] = None
+    agent_timeout_seconds: Annotated[
+        float | None, _option("Of an agent's silence, before a request is sent again.", _LIMITS)
+    ] = None
+    step_deadline_seconds: Annotated[
+        float | None, _option("Of an agent's step, before the run fails.", _LIMITS)
+    ] = None
+    max_reply_bytes: Annotated[int | None, _option("Of an agent's reply.", _LIMITS)] = None
 
 
 @dataclass(frozen=True)
@@ -61,6 +74,10 @@ class AgentFlags:
     region_file: Annotated[
         File, Argument(metavar="REGION_FILE", help="From `tieline split` or `tieline extract`.")
     ] = None
+    more_regions: Annotated[
+        list[Path] | None,
+        Argument(metavar="[MORE]...", help="Further region files to host, or folders of them."),
+    ] = None
     share: Annotated[Share | None, _option("What to give away. Default: sparse.")] = None
     state_dir: Annotated[File, _option("Keeps the owner's changes and the results.")] = None
     prefer_file: Annotated[
@@ -69,7 +86,9 @@ class AgentFlags:
     ] = None
     join: Annotated[
         str | None,
-        _option("Dial this coordinator, and listen for the owner alone.", _JOINING, metavar="URL"),
+        _option(
+            "Dial this coordinator or parent, and open no step routes.", _JOINING, metavar="URL"
+        ),
     ] = None
     invite: Annotated[
         str | None, _option("From `tieline invite`, for the first start.", _JOINING, metavar="CODE")
@@ -80,6 +99,29 @@ class AgentFlags:
     join_cert_file: Annotated[File, _option("To present to the coordinator.", _JOINING)] = None
     join_key_file: Annotated[File, _option("That certificate's key.", _JOINING)] = None
     poll_seconds: Annotated[float | None, _option("Of an idle poll. Default: 25.", _JOINING)] = None
+    children: Annotated[
+        list[str] | None,
+        _option(
+            "A child to dial. Others can join.",
+            _CHILDREN,
+            "--child",
+            "--agent",
+            metavar="[NAME=]URL",
+        ),
+    ] = None
+    child_token_files: Annotated[
+        list[str] | None,
+        _option(
+            "NAME=FILE or URL=FILE for a child; or a FILE for each --child, in the same order.",
+            _CHILDREN,
+            "--child-token-file",
+            "--agent-token-file",
+            metavar="[NAME=]FILE",
+        ),
+    ] = None
+    child_ca_file: Annotated[File, _option("Vouches for the children.", _CHILDREN)] = None
+    child_cert_file: Annotated[File, _option("To present to the children.", _CHILDREN)] = None
+    child_key_file: Annotated[File, _option("That certificate's key.", _CHILDREN)] = None
     owner_token_file: Annotated[File, _option("Holds the owner's token.", _SECURITY)] = None
     max_runs: Annotated[int | None, _option("Runs in memory at once.", _LIMITS)] = None
     run_idle_seconds: Annotated[float | None, _option("Then a run is dropped.", _LIMITS)] = None
@@ -95,12 +137,6 @@ class CoordinatorFlags:
         _option("An agent to dial. Others can join.", None, "--agent", metavar="[NAME=]URL"),
     ] = None
     data_dir: Annotated[File, _option("Keeps the runs, their results and the members.")] = None
-    create_certificate: Annotated[
-        bool | None,
-        _option(
-            "Serve HTTPS with a certificate of its own making.", _SECURITY, "--create-certificate"
-        ),
-    ] = None
     agent_token_files: Annotated[
         list[str] | None,
         _option(
@@ -113,16 +149,9 @@ class CoordinatorFlags:
     agent_ca_file: Annotated[File, _option("Vouches for the agents.", _SECURITY)] = None
     agent_cert_file: Annotated[File, _option("To present to the agents.", _SECURITY)] = None
     agent_key_file: Annotated[File, _option("That certificate's key.", _SECURITY)] = None
-    agent_timeout_seconds: Annotated[
-        float | None, _option("Of silence, before a request is sent again.", _LIMITS)
-    ] = None
     agent_deadline_seconds: Annotated[
         float | None, _option("Out of reach, before the run fails.", _LIMITS)
     ] = None
-    step_deadline_seconds: Annotated[
-        float | None, _option("Busy with one step, before the run fails.", _LIMITS)
-    ] = None
-    max_reply_bytes: Annotated[int | None, _option("Of an agent's reply.", _LIMITS)] = None
     concurrent_runs: Annotated[int | None, _option("Runs at once.", _LIMITS)] = None
     max_queued_runs: Annotated[int | None, _option("Runs that may wait.", _LIMITS)] = None
     keep_runs: Annotated[
@@ -147,9 +176,10 @@ CreateTokens = Annotated[
 
 
 def agent(own: AgentFlags, common: ServiceFlags, create_tokens: CreateTokens = False) -> None:
-    """Serve one region.
+    """Serve one region, or several, and be the parent of other agents.
 
     Each option is also a variable: --state-dir is TIELINE_STATE_DIR.
+    Lists take commas: TIELINE_MORE_REGIONS, TIELINE_CHILDREN, TIELINE_CHILD_TOKEN_FILES.
     """
     from tieline.deploy.tokens import create_missing
     from tieline_agent.api.service import serve

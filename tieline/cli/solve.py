@@ -11,6 +11,7 @@ from tieline.cli.options import (
     DayFlags,
     FlowFlags,
     Json,
+    Nest,
     Out,
     OutageFlags,
     Periods,
@@ -37,6 +38,7 @@ def _command(task: Task, help: str) -> Callable[..., None]:
         day: DayFlags,
         outages: OutageFlags,
         share: ShareOption = "sparse",
+        nest: Nest = False,
         in_process: InProcess = False,
         as_json: Json = False,
         out: Out = None,
@@ -45,6 +47,7 @@ def _command(task: Task, help: str) -> Callable[..., None]:
             **vars(source),
             task=task,
             share=share,
+            nest=nest,
             in_process=in_process,
             out=out,
             on_iteration=Progress(to_stderr=as_json),
@@ -58,7 +61,7 @@ def _command(task: Task, help: str) -> Callable[..., None]:
     return command
 
 
-solve = _command("solve", "Solve a grid with an agent process for each region and a coordinator.")
+solve = _command("solve", "Solve a grid with agent processes and a coordinator.")
 assess = _command("assess", "Solve the intact grid, and check each outage at that dispatch.")
 
 
@@ -71,6 +74,7 @@ def flow(
         int | None, typer.Option(metavar="N", help="Of Newton's method, in all.")
     ] = None,
     share: ShareOption = "sparse",
+    nest: Nest = False,
     in_process: InProcess = False,
     as_json: Json = False,
     out: Out = None,
@@ -83,6 +87,7 @@ def flow(
         periods=periods,
         max_iterations=max_iterations,
         share=share,
+        nest=nest,
         in_process=in_process,
         out=out,
         on_iteration=Progress(to_stderr=as_json),

@@ -42,9 +42,16 @@ class OwnerClient(BaseClient):
 
     It takes the arguments of `Client`, with the agent's address and the owner's token, and raises
     the same errors. A change with `if_version` applies only to that version of the data.
+    `region` is one of several that the agent hosts; by default its first.
     """
 
     _service = "agent"
+
+    def __init__(
+        self, url: str = "http://127.0.0.1:8000", *, region: str | None = None, **connection: Any
+    ) -> None:
+        self._chosen = _given(region=region)
+        super().__init__(url, **connection)
 
     def status(self) -> OwnerStatus:
         """The region's name, and what its current data hold."""
@@ -82,7 +89,7 @@ class OwnerClient(BaseClient):
         response = self._connection.send(
             "GET",
             f"{_HOME}/{self._result_path(run)}/{name}.csv",
-            params=_given(period=period, outage=outage),
+            params=self._chosen | _given(period=period, outage=outage),
         )
         if not response.headers.get("content-type", "").startswith("text/csv"):
             raise self._connection.stranger(response)
@@ -160,7 +167,7 @@ class OwnerClient(BaseClient):
         return f"results/{id_of(self.latest_run() if run is None else run)}"
 
     def _read(self, model: type[Model], path: str, **query: int | str | None) -> Model:
-        return self._ask(model, "GET", f"{_HOME}/{path}", params=_given(**query))
+        return self._ask(model, "GET", f"{_HOME}/{path}", params=self._chosen | _given(**query))
 
     def _write(
         self,
@@ -174,7 +181,9 @@ class OwnerClient(BaseClient):
         headers = {} if if_version is None else {"If-Match": f'"{if_version}"'}
         if content is not None:
             headers["Content-Type"] = "application/json" if is_json else "text/csv"
-        return self._ask(model, method, f"{_HOME}/{path}", content=content, headers=headers)
+        return self._ask(
+            model, method, f"{_HOME}/{path}", content=content, headers=headers, params=self._chosen
+        )
 
 
 def _given(**query: int | str | None) -> dict[str, int | str]:

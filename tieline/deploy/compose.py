@@ -1,13 +1,15 @@
 """The compose files of a stack.
 
 Each agent has its own network, its own region file and two volumes: one with its state and its
-owner's token, and one with the token that it makes for the coordinator, which mounts that too.
+owner's token, and one with the token that it makes for whoever dials it, who mounts that too.
 """
 
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from tieline.deploy.stack import (
+    CHILDREN,
+    COORDINATOR,
     DATA,
     PORT,
     REGION_FILE,
@@ -20,7 +22,7 @@ from tieline.deploy.stack import (
 MAX_POOL_NETWORKS = 12
 """Docker's address pools hold some 30 networks in all, so larger stacks name their own subnets."""
 
-_SUBNET_SIZE = 8  # a /29 has room for the gateway, the agent, the coordinator and owners
+_SUBNET_SIZE = 8  # a /29 has room for the gateway, the agent, whoever dials it and owners
 
 _OWNER_TOKEN_FILE = f"{DATA}/owner-token"
 
@@ -106,32 +108,36 @@ def _container(stack: Stack, checkout: str | None) -> dict[str, Any]:
 
 
 def _agent(stack: Stack, host: str, region_file: str) -> dict[str, Any]:
+    children = stack.below(host)
     return {
-        "command": [*stack.agent_command(_OWNER_TOKEN_FILE), "--create-tokens"],
+        "command": [*stack.agent_command(host, _OWNER_TOKEN_FILE), "--create-tokens"],
         "environment": [f"TIELINE_OWNER_TOKEN_FILE={_OWNER_TOKEN_FILE}"],  # for `tieline owner`
         "volumes": [
             f"./{region_file}:{REGION_FILE}:ro",
             f"{host}_data:{DATA}",
             f"{host}_token:{SECRETS}",
+            *(f"{child}_token:{CHILDREN}/{child}:ro" for child in children),
         ],
-        "networks": [host],
+        "networks": [host, *children],
+        **({"depends_on": _once_healthy(children)} if children else {}),
         "mem_limit": f"${{TIELINE_AGENT_MEMORY:-{stack.memory_gib(host)}g}}",
         **_long_lived(),
     }
 
 
 def _coordinator(stack: Stack) -> dict[str, Any]:
+    dialled = stack.below(COORDINATOR)
     tokenless = ["--allow-tokenless", "--allowed-host=coordinator"]
     return {
         "command": [*stack.coordinator_command(), *tokenless, "--create-tokens"],
         **_on_the_operators_side(stack),
         "volumes": [
             f"coordinator_data:{DATA}",
-            *(f"{host}_token:{SECRETS}/{host}:ro" for host in stack.agents),
+            *(f"{host}_token:{SECRETS}/{host}:ro" for host in dialled),
         ],
-        "networks": ["operators", *stack.agents],
+        "networks": ["operators", *dialled],
         "ports": [f"127.0.0.1:${{TIELINE_PORT:-{PORT}}}:{PORT}"],
-        "depends_on": _once_healthy(stack.agents),
+        "depends_on": _once_healthy(dialled),
         **_long_lived(),
     }
 

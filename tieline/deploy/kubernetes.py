@@ -7,6 +7,8 @@ from typing import Any
 
 from tieline.deploy.region_parts import region_parts, stored_name
 from tieline.deploy.stack import (
+    CHILDREN,
+    COORDINATOR,
     DATA,
     OPERATOR_TOKEN_FILE,
     OWNER_TOKEN_FILE,
@@ -45,30 +47,37 @@ def _agent(stack: Stack, host: str) -> str:
     ]
     sources = [{"configMap": {"name": each["metadata"]["name"]}} for each in maps]
     secrets = {f"{SECRETS}/token": f"{host}.token", OWNER_TOKEN_FILE: f"{host}.owner"}
-    mounts = _secret_mounts(secrets) | {REGION_FOLDER: {"projected": {"sources": sources}}}
+    children = stack.below(host)
+    theirs = {f"{CHILDREN}/{child}/token": f"{child}.token" for child in children}
+    mounts = _secret_mounts(secrets | theirs) | {REGION_FOLDER: {"projected": {"sources": sources}}}
     start: Manifest = {"command": region.entrypoint} if region.entrypoint else {}
-    start["args"] = stack.agent_command(OWNER_TOKEN_FILE, region.region_file)
+    start["args"] = stack.agent_command(host, OWNER_TOKEN_FILE, region.region_file)
     # For `tieline owner` in the pod.
     start["env"] = [{"name": "TIELINE_OWNER_TOKEN_FILE", "value": OWNER_TOKEN_FILE}]
-    only_the_coordinator = {
+    neighbours: Manifest = {
         "podSelector": {"matchLabels": _labels(host)},
         "policyTypes": ["Ingress", "Egress"],
-        "ingress": [
-            {
-                "from": [{"podSelector": {"matchLabels": _labels("coordinator")}}],
-                "ports": [{"port": PORT}],
-            }
-        ],
+        "ingress": [{"from": _pods(stack.above(host)), "ports": [{"port": PORT}]}],
     }
+    if children:
+        names = [{"port": 53, "protocol": protocol} for protocol in ("UDP", "TCP")]
+        neighbours["egress"] = [
+            {"to": _pods(*children), "ports": [{"port": PORT}]},
+            {"to": [{"namespaceSelector": {}}], "ports": names},
+        ]
     objects = [
         *_service(stack, host, start, mounts, stack.memory_gib(host)),
-        _object("networking.k8s.io/v1", "NetworkPolicy", host, spec=only_the_coordinator),
+        _object("networking.k8s.io/v1", "NetworkPolicy", host, spec=neighbours),
     ]
     comment = _comment(*secrets.values())
     if not region.entrypoint:
         return to_yaml(comment, *objects, *maps)
     # JSON is YAML too, and PyYAML would take a second for each part.
     return to_yaml(comment, *objects) + "".join(f"---\n{json.dumps(each)}\n" for each in maps)
+
+
+def _pods(*services: str) -> list[Manifest]:
+    return [{"podSelector": {"matchLabels": _labels(name)}} for name in services]
 
 
 def _config_map(host: str, name: str, content: bytes, *, binary: bool) -> Manifest:
@@ -79,7 +88,7 @@ def _config_map(host: str, name: str, content: bytes, *, binary: bool) -> Manife
 
 
 def _coordinator(stack: Stack) -> str:
-    secrets = {f"{SECRETS}/{host}/token": f"{host}.token" for host in stack.agents}
+    secrets = {f"{SECRETS}/{host}/token": f"{host}.token" for host in stack.below(COORDINATOR)}
     mounts = _secret_mounts(secrets | {OPERATOR_TOKEN_FILE: "coordinator.token"})
     start = {"args": [*stack.coordinator_command(), f"--token-file={OPERATOR_TOKEN_FILE}"]}
     service = _service(stack, "coordinator", start, mounts, stack.memory_gib(*stack.agents))

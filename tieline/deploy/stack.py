@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,7 @@ from tieline_shared.options import RunOptions, Share
 from tieline_shared.options.outages import Contingencies
 
 STAMP = "Written by `tieline split`."
+COORDINATOR = "coordinator"
 IMAGE = f"tieline:{__version__}"
 PORT = 8000
 USER_ID = 10001
@@ -25,6 +26,8 @@ USER_ID = 10001
 DATA = "/data"
 SECRETS = "/secrets"
 """The image's two folders that its user owns."""
+CHILDREN = "/children"
+"""Where a parent finds each child's token, in a folder of that name."""
 REGION_FOLDER = "/region"
 REGION_FILE = f"{REGION_FOLDER}/region.json"
 OWNER_TOKEN_FILE = "/owner/token"
@@ -47,6 +50,16 @@ class Stack:
     share: Share
     first_run: RunOptions
     image: str
+    parents: Mapping[str, str] = field(default_factory=dict)
+    """Of the agents that the coordinator does not dial."""
+
+    def below(self, service: str) -> list[str]:
+        """The agents that a service dials."""
+        return [host for host in self.agents if self.above(host) == service]
+
+    def above(self, host: str) -> str:
+        """The service that dials an agent."""
+        return self.parents.get(host, COORDINATOR)
 
     @cached_property
     def region_texts(self) -> dict[str, str]:
@@ -55,14 +68,19 @@ class Stack:
 
     def memory_gib(self, *hosts: str) -> int:
         """The default limit of a service that works on these agents' regions."""
+        # A parent passes on the results of all below it.
+        for host in (covered := list(hosts)):
+            covered += [child for child in self.below(host) if child not in hosts]
         # An outage anywhere is a state of every region.
         kind = self.first_run.contingencies
         outages = sum(_outages(region, kind) for region in self.agents.values())
-        return memory_gib(*(self.agents[host] for host in hosts), outages=outages)
+        return memory_gib(*(self.agents[host] for host in covered), outages=outages)
 
-    def agent_command(self, owner_token_file: str, region_file: str = REGION_FILE) -> list[str]:
-        """The arguments of every agent."""
-        return [
+    def agent_command(
+        self, host: str, owner_token_file: str, region_file: str = REGION_FILE
+    ) -> list[str]:
+        """The arguments of an agent."""
+        command = [
             "agent",
             region_file,
             "--host=0.0.0.0",
@@ -71,11 +89,15 @@ class Stack:
             f"--token-file={SECRETS}/token",
             f"--owner-token-file={owner_token_file}",
         ]
+        for child in self.below(host):
+            command.append(f"--child=http://{child}:{PORT}")
+            command.append(f"--child-token-file={CHILDREN}/{child}/token")
+        return command
 
     def coordinator_command(self) -> list[str]:
         """The coordinator's arguments. It finds each agent's token in a folder of that name."""
         command = ["coordinator", "--host=0.0.0.0", f"--data-dir={DATA}"]
-        for host in self.agents:
+        for host in self.below(COORDINATOR):
             command.append(f"--agent=http://{host}:{PORT}")
             command.append(f"--agent-token-file={SECRETS}/{host}/token")
         return command

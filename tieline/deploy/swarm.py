@@ -10,6 +10,8 @@ from typing import Any
 
 from tieline.deploy.region_parts import region_parts, stored_name
 from tieline.deploy.stack import (
+    CHILDREN,
+    COORDINATOR,
     DATA,
     OPERATOR_TOKEN_FILE,
     OWNER_TOKEN_FILE,
@@ -57,14 +59,21 @@ def swarm_files(stack: Stack, tokens: Mapping[str, bytes]) -> dict[str, bytes]:
         secrets[name] = {"file": file}
         return {"source": name, "target": target, "uid": str(USER_ID), "mode": 0o400}
 
+    def to_dial(service: str, folder: str) -> list[dict[str, Any]]:
+        below = stack.below(service)
+        return [secret(h, "token", _tokens_of(h)[0], f"{folder}/{h}/token") for h in below]
+
     services = {}
-    held = [secret("coordinator", "token", _OPERATOR, OPERATOR_TOKEN_FILE)]
+    held = [
+        secret(COORDINATOR, "token", _OPERATOR, OPERATOR_TOKEN_FILE),
+        *to_dial(COORDINATOR, SECRETS),
+    ]
     for host, text in stack.region_texts.items():
         token, owner_token = _tokens_of(host)
-        held.append(secret(host, "token", token, f"{SECRETS}/{host}/token"))
         own = [
             secret(host, "token", token, f"{SECRETS}/token"),
             secret(host, "owner", owner_token, OWNER_TOKEN_FILE),
+            *to_dial(host, CHILDREN),
         ]
         region = region_parts(text, MAX_SECRET_BYTES)
         for name, content in region.files.items():
@@ -73,9 +82,9 @@ def swarm_files(stack: Stack, tokens: Mapping[str, bytes]) -> dict[str, bytes]:
             own.append(secret(host, name, file, f"{REGION_FOLDER}/{name}"))
         memory = f"${{TIELINE_AGENT_MEMORY:-{stack.memory_gib(host)}g}}"
         services[host] = _service(stack, host, memory) | {
-            "command": stack.agent_command(OWNER_TOKEN_FILE, region.region_file),
+            "command": stack.agent_command(host, OWNER_TOKEN_FILE, region.region_file),
             "environment": {"TIELINE_OWNER_TOKEN_FILE": OWNER_TOKEN_FILE},  # for `tieline owner`
-            "networks": [host],
+            "networks": [host, *stack.below(host)],
             "secrets": own,
         }
         if region.entrypoint:
@@ -84,7 +93,7 @@ def swarm_files(stack: Stack, tokens: Mapping[str, bytes]) -> dict[str, bytes]:
     memory = f"${{TIELINE_COORDINATOR_MEMORY:-{stack.memory_gib(*stack.agents)}g}}"
     services["coordinator"] = _service(stack, "coordinator", memory) | {
         "command": [*stack.coordinator_command(), f"--token-file={OPERATOR_TOKEN_FILE}"],
-        "networks": ["operators", *stack.agents],
+        "networks": ["operators", *stack.below(COORDINATOR)],
         # The routing mesh would need a virtual address, and would hide who calls.
         "ports": [{"target": PORT, "published": f"${{TIELINE_PORT:-{PORT}}}", "mode": "host"}],
         "secrets": held,

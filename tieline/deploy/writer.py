@@ -11,6 +11,7 @@ from tieline.deploy.kubernetes import manifest_files
 from tieline.deploy.stack import IMAGE, STAMP, Stack, agent_hosts
 from tieline.deploy.swarm import swarm_files, token_files
 from tieline.deploy.tokens import create_missing
+from tieline.study.placement import nested
 from tieline.study.split import file_stems
 from tieline_shared.errors import Fault, InputError
 from tieline_shared.grid.region import Region
@@ -28,6 +29,7 @@ def write_deployment(
     folder: Path,
     *,
     share: Share = "sparse",
+    nest: bool = False,
     first_run: RunOptions | None = None,
     image: str | None = None,
     kubernetes: bool = False,
@@ -35,8 +37,10 @@ def write_deployment(
 ) -> list[Path]:
     """Write regions/NAME.json, the compose files and on request kubernetes/ and swarm/."""
     names = [region.name for region in regions]
-    agents = dict(zip(agent_hosts(names), regions, strict=True))
-    stack = Stack(agents, share, first_run or RunOptions(), image or IMAGE)
+    hosts = agent_hosts(names)
+    agents = dict(zip(hosts, regions, strict=True))
+    parents = {hosts[child]: hosts[at] for child, at in nested(regions).items()} if nest else {}
+    stack = Stack(agents, share, first_run or RunOptions(), image or IMAGE, parents)
     _refuse_unreadable(stack)
     region_files = [f"regions/{stem}.json" for stem in file_stems(names)]
     files = dict(zip(region_files, stack.region_texts.values(), strict=True))

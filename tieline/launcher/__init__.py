@@ -1,4 +1,4 @@
-"""One agent process per region and a coordinator, on loopback, for the length of a `with` block.
+"""Agent processes and a coordinator, on loopback, for the length of a `with` block.
 
     with Launcher() as launcher:       # the supervisor starts importing at once,
         regions = ...                  # while the caller reads its case
@@ -25,6 +25,7 @@ from typing import IO, TYPE_CHECKING, Self, cast
 from tieline_shared.errors import UnreachableError
 
 if TYPE_CHECKING:
+    from tieline.study.placement import Place
     from tieline_shared.grid.region import Region
     from tieline_shared.options import Share
 
@@ -42,7 +43,7 @@ _LOG_TAIL_BYTES = 4096
 
 @dataclass(frozen=True)
 class Service:
-    """A running service. An agent has the name of its region."""
+    """A running service. An agent is listed under each of its regions."""
 
     name: str
     url: str
@@ -83,16 +84,26 @@ class Launcher:
         self._reports = cast(IO[bytes], self._supervisor.stdout)
         return self
 
-    def start(self, regions: "Sequence[Region]", *, share: "Share" = "sparse") -> Services:
-        """Start the services, once. Their ports take connections from the moment this returns."""
-        from tieline_shared.grid.region_files import region_text
+    def start(
+        self,
+        regions: "Sequence[Region]",
+        *,
+        share: "Share" = "sparse",
+        places: "Sequence[Place] | None" = None,
+    ) -> Services:
+        """Start the services, once. Their ports take connections from the moment this returns.
 
-        order = {"share": share, "regions": [(r.name, region_text(r)) for r in regions]}
+        By default each region has an agent of its own, right below the coordinator.
+        """
+        places = places or [([at], None) for at in range(len(regions))]
+        order = {"share": share, "names": [region.name for region in regions], "places": places}
         with contextlib.suppress(BrokenPipeError):  # then the report is missing too
-            self._orders.write(json.dumps(order).encode())
             self._ordered = True
-            self._orders.write(b"\n")
-            self._orders.flush()
+            self._orders.write(f"{json.dumps(order)}\n".encode())
+            for at in (at for own, _ in places for at in own):
+                self._orders.write(regions[at].model_dump_json().encode())
+                self._orders.write(b"\n")
+                self._orders.flush()
         line = self._reports.readline()
         if not line:
             raise UnreachableError(f"The local services did not start{self._last_words()}")

@@ -1,7 +1,7 @@
 """The process that `Launcher` starts. It imports both services once, then forks them.
 
-It reads one JSON line with the regions, and reports one with the services and later, if one of
-them dies, a second. Anything more on its input, or the end of it, stops everything.
+It reads one JSON line with the order and one for each region. It reports one with the services and
+later, if one of them dies, a second. Any more input, or its end, stops everything.
 """
 
 import json
@@ -13,6 +13,7 @@ import socket
 import sys
 import tempfile
 import threading
+from collections import defaultdict
 from collections.abc import Callable
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
@@ -22,6 +23,8 @@ from typing import IO, Any
 from tieline.launcher.preload import preload
 
 _HOST = "127.0.0.1"
+_SETTINGS: dict[str, Any] = {"log_level": "error", "agent_timeout_seconds": 3600}
+"""A service that is silent is only busy: the death of one is seen here."""
 
 
 def supervise(start_method: str, reports: IO[str]) -> None:
@@ -39,27 +42,41 @@ def supervise(start_method: str, reports: IO[str]) -> None:
     order = json.loads(line)
     folder = Path(tempfile.mkdtemp(prefix="tieline-"))
     children: list[BaseProcess] = []
-    services: list[dict[str, Any]] = []
+    names, services = order["names"], {}
 
-    def start(name: str, title: str, serve: Callable[..., None], settings: object) -> None:
+    def start(title: str, serve: Callable[..., None], settings: object) -> dict[str, Any]:
         # Bound and listening already, so that callers wait in the backlog and nobody polls.
         with socket.create_server((_HOST, 0)) as sock:
             child = context.Process(target=_run, args=(serve, settings, sock, folder), name=title)
             child.start()
             children.append(child)
             url = f"http://{_HOST}:{sock.getsockname()[1]}"
-        services.append({"name": name, "url": url, "pid": child.pid})
+        return {"url": url, "pid": child.pid}
 
     try:
-        for number, (name, text) in enumerate(order["regions"]):
-            path = folder / f"{number}.json"
-            path.write_text(text, encoding="utf-8")
-            agent = AgentSettings(region_file=path, share=order["share"], log_level="error")
-            start(name, f"The agent of region {name}", serve_agent, agent)
-        urls = tuple(service["url"] for service in services)
-        coordinator = CoordinatorSettings(agents=urls, data_dir=folder / "runs", log_level="error")
-        start("coordinator", "The local coordinator", serve_coordinator, coordinator)
-        print(json.dumps({"folder": str(folder), "services": services}), file=reports, flush=True)
+        below: dict[int | None, list[str]] = defaultdict(list)
+        for position, (own, parent) in enumerate(order["places"]):
+            first, *more = paths = [folder / f"{at}.json" for at in own]
+            for path in paths:
+                if not (line := sys.stdin.buffer.readline()).endswith(b"}\n"):
+                    return
+                path.write_bytes(line)
+            agent = AgentSettings(
+                region_file=first,
+                more_regions=tuple(more),
+                children=tuple(below[position]),
+                share=order["share"],
+                **_SETTINGS,
+            )
+            service = start(f"The agent of region {names[own[0]]}", serve_agent, agent)
+            services |= {at: service | {"name": names[at]} for at in own}
+            below[parent].append(service["url"])
+        settings = CoordinatorSettings(
+            agents=tuple(below[None]), data_dir=folder / "runs", **_SETTINGS
+        )
+        last = start("The local coordinator", serve_coordinator, settings) | {"name": "coordinator"}
+        listed = [*(services[at] for at in sorted(services)), last]
+        print(json.dumps({"folder": str(folder), "services": listed}), file=reports, flush=True)
         if dead := _first_to_die(children):
             print(json.dumps({"death": _obituary(dead)}), file=reports, flush=True)
     finally:

@@ -9,7 +9,7 @@ from tieline_agent.model.point import Point
 from tieline_agent.model.report import region_result
 from tieline_agent.steps.describe import describe
 from tieline_agent.steps.session import Session
-from tieline_coordinator.links.protocols import Answer
+from tieline_shared.links.protocols import Answer
 from tieline_shared.grid.region import Region
 from tieline_shared.linalg.arrays import Floats
 from tieline_shared.linalg.sparsity import add_up

@@ -19,7 +19,6 @@ from tieline_shared.linalg.arrays import Floats, Ints
 from tieline_shared.linalg.ipopt import Ipopt
 from tieline_shared.linalg.sparsity import Pattern, add_up
 from tieline_shared.options import RunOptions
-from tieline_shared.wire.lifecycle import Open
 
 TOLERANCES = (1e-11, 1e-9)
 """The first gives x* to more digits, but round-off can put it out of reach."""
@@ -90,7 +89,7 @@ def central_optimum(regions: Sequence[Region], gamma: float) -> Optimum:
     """Minimise the cost plus γ·Σq²."""
     bench = Bench(regions)
     team = Team(bench, lambda: False)
-    run = RunContext(team, team.ask_all(Open()), RunOptions(), lambda _: None)
+    run = RunContext(team, team.open(), RunOptions(), lambda _: None)
     run.start(run.default_model.model_copy(update={"reactive_penalty": gamma}), "cold")
     start = bench.points
     joint = _Joint(start, run.boundary)

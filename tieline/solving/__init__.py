@@ -19,6 +19,7 @@ from tieline.launcher import Launcher
 from tieline_shared.errors import InputError
 
 if TYPE_CHECKING:
+    from tieline.study.placement import Place
     from tieline.study.sources import Extent, Study
     from tieline_shared.options import Method, Objective, RunOptions, Share, Task
     from tieline_shared.options.outages import PostRating, PostVoltage, Security
@@ -57,13 +58,14 @@ def solve(
     offers: str | Path | None = None,
     taps: bool = False,
     share: Share = "sparse",
+    nest: bool = False,
     max_iterations: int | None = None,
     parameters: Mapping[str, object] | None = None,
     in_process: bool = False,
     out: str | Path | None = None,
     on_iteration: Callable[[Iteration], None] | None = None,
 ) -> Result:
-    """Solve a grid with one agent process per region and a coordinator, as `tieline solve` does.
+    """Solve a grid with agent processes and a coordinator, as `tieline solve` does.
 
     Args:
         case: A bundled name, a case file, a folder of region files or a pandapower network; or a
@@ -94,6 +96,7 @@ def solve(
         offers: For that, a CSV table of what moving each unit costs. Region files may have theirs.
         taps: Move ratio and phase taps: continuously at first, and then to real steps.
         share: What the agents give away. With `boundary`, the result has no grid tables.
+        nest: Make a region the child of the only region that it has ties to, repeatedly.
         max_iterations: By default, each method has its own limit.
         parameters: Settings of the method, by name.
         in_process: Take the same steps without other processes or sockets.
@@ -110,6 +113,7 @@ def solve(
     with nullcontext() if in_process or method == "central" else Launcher() as launcher:
         from tieline.bundled import PAPER_CASES
         from tieline.study.outages import outage_source
+        from tieline.study.placement import placed
         from tieline.study.sources import load_study
         from tieline_shared.options import Share, run_options
 
@@ -158,11 +162,17 @@ def solve(
         if out is not None:
             make_folder(Path(out))
         verb = {"solve": "Solving", "assess": "Assessing", "flow": "Power flow of"}[task]
-        _log.info("%s %s", verb, _plan(study, extent, method, in_process))
+        places = None
+        if launcher or (nest and method != "central"):
+            shared = max(extent.periods, 1) * (share == "sparse")
+            places = placed(study.regions, nest=nest, shared_periods=shared)
+        _log.info("%s %s", verb, _plan(study, extent, method, places if launcher else None))
         if launcher:
-            result = _solve_over_http(launcher, study, options, share, on_iteration)
+            began = time.perf_counter()
+            url = launcher.start(study.regions, share=share, places=places).coordinator.url
+            result = _solve_over_http(url, options, began, on_iteration)
         else:
-            result = _solve_here(study, options, share, on_iteration)
+            result = _solve_here(study, options, share, places, on_iteration)
     # Only a flow finds more to say than the study did.
     found = [note for note in result.notes if task == "flow" and note not in study.notes]
     for note in found:
@@ -192,10 +202,14 @@ def flow(case: str | Path | Any, **options: Any) -> Result:
     return solve(case, task="flow", **options)
 
 
-def _plan(study: Study, extent: Extent, method: Method, in_process: bool) -> str:
+def _plan(study: Study, extent: Extent, method: Method, places: list[Place] | None) -> str:
     if method == "central":
         return f"{study.name}: {_counted(extent, buses=len(study.grid.buses))}, uncut"
-    how = "in one process" if in_process else "with an agent process for each region"
+    if places is None:
+        return f"{size_of(study, extent)}, in one process"
+    how = "with an agent process for each region"
+    if len(places) < len(study.regions):
+        how = f"in {len(places)} agent process{'es' * (len(places) > 1)}"
     return f"{size_of(study, extent)}, {how}"
 
 
@@ -203,6 +217,7 @@ def _solve_here(
     study: Study,
     options: RunOptions,
     share: Share,
+    places: list[Place] | None,
     on_iteration: Callable[[Iteration], None] | None,
 ) -> Result:
     if options.method == "central":
@@ -211,22 +226,18 @@ def _solve_here(
         return study.solved_whole(options, partial(solve_central, on_iteration=on_iteration))
     from tieline.solving.in_process import solve_in_process
 
-    return solve_in_process(study.regions, options, share=share, on_iteration=on_iteration)
+    return solve_in_process(
+        study.regions, options, share=share, places=places, on_iteration=on_iteration
+    )
 
 
 def _solve_over_http(
-    launcher: Launcher,
-    study: Study,
-    options: RunOptions,
-    share: Share,
-    on_iteration: Callable[[Iteration], None] | None,
+    url: str, options: RunOptions, began: float, on_iteration: Callable[[Iteration], None] | None
 ) -> Result:
     from tieline.client import Client
 
-    began = time.perf_counter()
-    services = launcher.start(study.regions, share=share)
     # Local services do not come back, and the launcher ends all of them if one dies.
-    with Client(services.coordinator.url, timeout=None, patience=0) as client:
+    with Client(url, timeout=None, patience=0) as client:
         run = client.submit(**options.model_dump(exclude_unset=True))
         start_up = time.perf_counter() - began
         result = client.wait(run, on_iteration=on_iteration)

@@ -8,7 +8,7 @@ from tieline.solving.blas import one_blas_thread
 from tieline_agent.model.point import Point
 from tieline_agent.steps.describe import describe
 from tieline_agent.steps.session import Session
-from tieline_coordinator.links.protocols import Answer
+from tieline_shared.links.protocols import Answer
 from tieline_coordinator.methods.catalogue import Solver
 from tieline_coordinator.methods.context import Origin, RunContext, Verdict
 from tieline_coordinator.methods.driver import drive

@@ -12,24 +12,6 @@ from tieline_shared.names import natural_order
 from tieline_shared.wire.lifecycle import RegionInfo
 
 
-def region_paths(folder: Path) -> list[Path]:
-    """The region files in a folder, or in its `regions` folder as `tieline split` writes it."""
-    folder = folder / "regions" if (folder / "regions").is_dir() else folder
-    try:
-        paths = [
-            path
-            for path in folder.iterdir()
-            if path.suffix.lower() == ".json"
-            and not path.name.startswith(".")
-            and path.name != "result.json"
-        ]
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
-    if not paths:
-        raise InputError(f"{folder}: holds no region files (*.json)")
-    return sorted(paths, key=lambda path: natural_order(path.stem))
-
-
 def read_regions(
     paths: Sequence[Path], read: Callable[[Path], Region] = read_region
 ) -> list[Region]:

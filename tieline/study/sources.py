@@ -33,7 +33,6 @@ from tieline.study.region_set import (
     joined_regions,
     open_ties,
     read_regions,
-    region_paths,
 )
 from tieline.study.relabel import relabelled
 from tieline.study.split import split_grid
@@ -43,7 +42,7 @@ from tieline_shared.grid.notes import equipment_notes, reference_notes
 from tieline_shared.grid.outage_limits import check_outage_count
 from tieline_shared.grid.profile_checks import check_horizon
 from tieline_shared.grid.region import Region
-from tieline_shared.grid.region_files import read_json, read_region
+from tieline_shared.grid.region_files import read_json, read_region, region_paths
 from tieline_shared.grid.supply import with_references
 from tieline_shared.options import Objective, RunOptions
 from tieline_shared.options.periods import window

@@ -212,7 +212,7 @@ def _explained(error: TielineError, url: str) -> InputError:
     if isinstance(error, UnauthorizedError):
         reason += " Ask its operator for a new invitation."
     if isinstance(error, NotFoundError):
-        reason = "No coordinator takes agents at this URL."
+        reason = "No coordinator or parent takes agents at this URL."
     return InputError(f"Cannot join {url}: {reason}")
 
 

@@ -3,24 +3,28 @@
 import socket
 import threading
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from urllib.parse import urlsplit
 
 from prometheus_client import Gauge
 from starlette.routing import BaseRoute
 
 from tieline_agent.agent import RegionAgent
+from tieline_agent.api.child_routes import ChildRoutes, child_rules, family_routes
 from tieline_agent.api.dial_out import DialOut
 from tieline_agent.api.owner_routes import owner_routes
 from tieline_agent.api.result_routes import result_routes
 from tieline_agent.api.settings import AgentSettings
 from tieline_agent.api.step_routes import StepRoutes, coordinator_routes, described_steps
 from tieline_agent.api.worker import Worker
-from tieline_agent.data.store import AgentStore
+from tieline_agent.data.hosting import Stores
 from tieline_agent.data.uploads import CSV
 from tieline_agent.limits import FLUSH_SECONDS
+from tieline_agent.tree.children import RemoteChildren
+from tieline_agent.tree.hub import Hub
 from tieline_shared.errors import InputError
-from tieline_shared.grid.region_files import read_region
+from tieline_shared.joining.host import Host
+from tieline_shared.links.dialled import connect
 from tieline_shared.serving.credentials import read_token
 from tieline_shared.serving.guard import Access
 from tieline_shared.serving.listening import listen
@@ -33,7 +37,7 @@ from tieline_shared.wire.operations import OPERATIONS
 
 
 class AgentService(Service):
-    """One region behind HTTP."""
+    """One region behind HTTP, or several, with any children."""
 
     title = "Tieline agent"
     description = (
@@ -44,31 +48,40 @@ class AgentService(Service):
 
     def __init__(self, settings: AgentSettings, sock: socket.socket) -> None:
         owner_token = read_token(settings.owner_token_file)
+        if settings.state_dir:
+            settings = settings.with_own_certificate(settings.state_dir)
         super().__init__(settings, sock, _rules(settings, owner_token))
-        store = AgentStore(
-            read_region(settings.region_file),
+        self._stores = stores = Stores(
+            [settings.region_file, *settings.more_regions],
             settings.state_dir,
             secret=owner_token or b"",
             prefer_file=settings.prefer_file,
             keep_results=settings.keep_results,
         )
-        self.agent = RegionAgent(
-            store,
-            share=settings.share,
-            max_runs=settings.max_runs,
-            run_idle_seconds=settings.run_idle_seconds,
-        )
+        with ExitStack() as opened:
+            opened.callback(stores.close)
+            limits = settings.model_dump(include={"share", "max_runs", "run_idle_seconds"})
+            hosted = [RegionAgent(store, **limits) for store in stores.by_name.values()]
+            self._children = _children(settings, opened)
+            self.agent, self.hub = hosted[0], Hub(hosted, self._children)
+            self._worker = Worker(self.hub)
+            self._dial_out = self._joined(settings) if settings.join else None
+            self._opened = opened.pop_all()
         self._expiry_seconds = settings.run_idle_seconds / 4
-        self._worker = Worker(self.agent)
-        self._dial_out = self._joined(settings) if settings.join else None
         if not self._dial_out:
-            self.routes = StepRoutes(self.app, self.agent, self._worker)
-            self.include(coordinator_routes(self.agent))
+            self.routes = StepRoutes(self.app, self.hub, self._worker)
+            self.include(coordinator_routes(self.hub))
             for kind in OPERATIONS:
                 self.requests.expect(kind.__name__)
-        self.include(owner_routes(store, settings.share, persistent=settings.state_dir is not None))
-        self.include(result_routes(store))
+        if self._children is not None and settings.state_dir:
+            plain = settings.allow_plain_join
+            self.routes = joining = ChildRoutes(self.routes, self._children.host, allow_plain=plain)
+            self.include(joining.router)
+            self.include(family_routes(self._children))
+        self.include(owner_routes(stores, settings.share, persistent=bool(settings.state_dir)))
+        self.include(result_routes(stores))
         self.include(page_routes("tieline_agent.web"))
+        store = stores.first
         for name, meaning, value in (
             ("open_runs", "Runs whose state is in memory.", lambda: self.agent.live_runs),
             ("data_version", "The current version of the data.", lambda: store.current.number),
@@ -97,24 +110,23 @@ class AgentService(Service):
     def interrupt_work(self) -> None:
         if self._dial_out:
             self._dial_out.stop()
+        if self._children is not None:
+            self._children.host.interrupt()
         self._worker.interrupt()
 
     def end_work(self) -> bool:
         self.agent.store.sent.flush()
         if idle := self._worker.stop(GRACE_SECONDS):
-            self.agent.store.close()
+            self._opened.close()
         return idle
 
     def _joined(self, settings: AgentSettings) -> DialOut:
         """The coordinator's routes are then an app of their own, which no socket leads to."""
         app = self.new_app()
-        app.include_router(coordinator_routes(self.agent))
-        routes = StepRoutes(app, self.agent, self._worker)
-        try:
-            dial_out = DialOut(settings, self.agent.store.current.region.name, routes, self.fail)
-        except InputError:
-            self.agent.store.close()
-            raise
+        app.include_router(coordinator_routes(self.hub))
+        dial_out = DialOut(
+            settings, self.agent.name, StepRoutes(app, self.hub, self._worker), self.fail
+        )
         meaning = "Whether the last poll of the coordinator succeeded."
         gauge = Gauge("tieline_agent_connected", meaning, registry=self.registry)
         gauge.set_function(lambda: dial_out.connected)
@@ -122,11 +134,23 @@ class AgentService(Service):
 
     def _expire_runs(self) -> None:
         while not self.stopping.wait(self._expiry_seconds):
-            self.agent.expire()
+            self.hub.expire()
 
     def _flush_ledger(self) -> None:
         while not self.stopping.wait(FLUSH_SECONDS):
             self.agent.store.sent.flush()
+
+
+def _children(settings: AgentSettings, opened: ExitStack) -> RemoteChildren | None:
+    """None can join an agent that has nowhere to keep them."""
+    if not (settings.children or settings.state_dir):
+        return None
+    dialled = connect(settings)
+    for child in dialled:
+        opened.callback(child.disconnect)
+    host = Host(settings.state_dir, settings.tls_cert_file)
+    opened.callback(host.store.close)
+    return RemoteChildren(settings, dialled, host)
 
 
 def _rules(settings: AgentSettings, owner_token: bytes | None) -> list[Access]:
@@ -143,7 +167,8 @@ def _rules(settings: AgentSettings, owner_token: bytes | None) -> list[Access]:
         Access("/v1/owner/profile", "owner", owner, closed, media_types=(CSV, JSON)),
         Access("/v1/owner/offers", "owner", owner, closed, media_types=(CSV, JSON)),
         Access("/v1/owner/outages", "owner", owner, closed, media_types=(CSV, JSON)),
-        Access("/v1/owner", "owner", owner, closed),
+        owners := Access("/v1/owner", "owner", owner, closed),
+        *child_rules(owners),
         Access("/v1", "coordinator", coordinator),
         Access("/metrics", "coordinator", coordinator + owner if settings.has_token else []),
     ]

@@ -3,6 +3,7 @@
 Steps are the hot path, so they are served as plain ASGI, and FastAPI only describes them.
 """
 
+import asyncio
 import inspect
 import re
 from functools import lru_cache
@@ -16,6 +17,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from tieline_agent.agent import RegionAgent
 from tieline_agent.api.worker import Worker
 from tieline_agent.data.ledger import ERROR, NO_RUN, REGION
+from tieline_agent.tree.hub import Hub
 from tieline_shared.errors import TielineError
 from tieline_shared.schema import Input
 from tieline_shared.serving.guard import media_type_of
@@ -27,6 +29,7 @@ from tieline_shared.wire.messages import Request
 from tieline_shared.wire.operations import OPERATIONS
 from tieline_shared.wire.outages import ListOutages, Recall
 from tieline_shared.wire.problems import to_problem
+from tieline_shared.wire.relay import KINDS, Relay
 
 _RUN_ID = "[A-Za-z0-9_-]{1,64}"
 _STEP_PATH = re.compile(f"/v1/runs/({_RUN_ID})/([^/]+)")
@@ -51,21 +54,19 @@ def _parse_query(query: bytes) -> StepQuery:
     return parse_query(StepQuery, query)
 
 
-def record_answer(
-    agent: RegionAgent, run_id: str, step: type[Request], status: int, size: int
-) -> None:
-    """Enter the answer to a step in the owner's record. Every transport does, before it sends."""
-    if status == 200:
+def _record(agent: RegionAgent, run_id: str, step: type[Request], answer: Response) -> None:
+    """Enter the answer to a step in the owner's record, before it is sent."""
+    if answer.status_code == 200:
         interior = step.sparse or (step in _INTERIOR_IF_SHARED and agent.share == "sparse")
-        agent.store.sent.record(run_id, step.operation, size, interior=interior)
-    else:
-        agent.store.sent.record(run_id, ERROR, size)
+        agent.store.sent.record(run_id, step.operation, len(answer.body), interior=interior)
+    elif answer.body:
+        agent.store.sent.record(run_id, ERROR, len(answer.body))
 
 
 class StepRoutes:
     """ASGI middleware behind the guard, which hands over each body in one piece."""
 
-    def __init__(self, others: ASGIApp, agent: RegionAgent, worker: Worker) -> None:
+    def __init__(self, others: ASGIApp, agent: Hub, worker: Worker) -> None:
         self._others = others
         self._agent = agent
         self._worker = worker
@@ -77,36 +78,41 @@ class StepRoutes:
             return
         scope["endpoint"] = kind  # names the route in the metrics
         try:
-            response = await self._take(kind, path[1], scope, (await receive())["body"])
+            self._agent.first.permit(kind)
+            query, headers = _parse_query(scope["query_string"]), dict(scope["headers"])
+            media_type = media_type_of(headers.get(b"content-type", b""))
+            request = decode(kind, (await receive())["body"], media_type)
+            kind = KINDS[request.of] if isinstance(request, Relay) else kind
+            response = await self._take(path[1], request, query, headers.get(b"accept", b""))
         except TielineError as error:
             response = problem_response(to_problem(error))
-        if response.body:
-            record_answer(self._agent, path[1], kind, response.status_code, len(response.body))
+        _record(self._agent.first, path[1], kind, response)
         await response(scope, receive, send)
 
-    async def _take(self, kind: type[Request], run_id: str, scope: Scope, body: bytes) -> Response:
-        self._agent.permit(kind)
-        query, headers = _parse_query(scope["query_string"]), dict(scope["headers"])
-        request = decode(kind, body, media_type_of(headers.get(b"content-type", b"")))
+    async def _take(
+        self, run_id: str, request: Request, query: StepQuery, accept: bytes
+    ) -> Response:
+        self._agent.admit(request)
         outcome = await self._worker.take(run_id, query.attempt, request, query.wait)
         if outcome is None:
             return Response(status_code=202)
         if isinstance(outcome, TielineError):
             return problem_response(to_problem(outcome))
-        media_type = PACKED if PACKED.encode() in headers.get(b"accept", b"") else JSON
-        offer = {"Accept-Post": f"{JSON}, {PACKED}"} if kind is Open else None
+        media_type = PACKED if PACKED.encode() in accept else JSON
+        offer = {"Accept-Post": f"{JSON}, {PACKED}"} if isinstance(request, Open) else None
         return Response(encode(outcome, media_type), 200, offer, media_type)
 
 
-def coordinator_routes(agent: RegionAgent) -> APIRouter:
+def coordinator_routes(agent: Hub) -> APIRouter:
     """The routes besides the steps."""
     router = APIRouter(prefix="/v1", tags=["coordinator"])
 
     @router.get("/region", response_model=RegionInfo)
     async def describe_region() -> Response:
-        """The region's name, ties and data version."""
-        response = json_response(agent.describe())
-        agent.store.sent.record(NO_RUN, REGION, len(response.body))
+        """The region's name, ties and data version, and those of any others in or below it."""
+        info = await asyncio.to_thread(agent.describe) if agent.children else agent.describe()
+        response = json_response(info)
+        agent.first.store.sent.record(NO_RUN, REGION, len(response.body))
         return response
 
     @router.delete("/runs/{run_id}", status_code=204)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import NamedTuple
 
-from tieline_agent.agent import RegionAgent
+from tieline_agent.tree.hub import Hub
 from tieline_shared.errors import TielineError
 from tieline_shared.errors.refusals import BusyError
 from tieline_shared.serving.logs import log
@@ -30,7 +30,7 @@ class _Step(NamedTuple):
 class Worker:
     """Call `take` and `interrupt` in the event loop."""
 
-    def __init__(self, agent: RegionAgent) -> None:
+    def __init__(self, agent: Hub) -> None:
         self._agent = agent
         self._callers: dict[_Step, set[asyncio.Future[Outcome]]] = {}
         self._queue: SimpleQueue[tuple[_Step, Request, asyncio.AbstractEventLoop] | None]
@@ -65,6 +65,7 @@ class Worker:
 
     def interrupt(self) -> None:
         """Tell the callers of unfinished steps to try again."""
+        self._agent.interrupt()
         for step in list(self._callers):
             self._resolve(step, BusyError("The agent is stopping."))
 

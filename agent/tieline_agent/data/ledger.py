@@ -15,13 +15,16 @@ from tieline_shared.wire.lifecycle import RegionInfo
 from tieline_shared.wire.operations import OPERATIONS
 
 NO_RUN = ""
-REGION, ERROR = "region", "error"
+REGION, ERROR, CHILDREN = "region", "error", "children"
 """The kinds that are not the answer to a step."""
 
 _CONTENTS = {
     name: (inspect.getdoc(reply) or "").partition("\n")[0].replace("`", "")
     for name, reply in [(REGION, RegionInfo), *((op.operation, op.reply) for op in OPERATIONS)]
-} | {ERROR: "Why a step was refused or broke down, in words."}
+} | {
+    ERROR: "Why a step was refused or broke down, in words.",
+    CHILDREN: "The requests that it passed on to its children, with their boundary steps.",
+}
 
 _REMEMBERED_KINDS = 1000
 """Of recent runs. On a full disk, the counts of any before them are lost."""

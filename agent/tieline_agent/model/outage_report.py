@@ -9,6 +9,7 @@ import numpy as np
 from tieline_agent.model.findings import Excess, Places, binding_limits, violations
 from tieline_agent.model.network import Network, numbered
 from tieline_agent.model.outages import OutageBlock
+from tieline_agent.model.point import Point
 from tieline_agent.model.readings import Columns, Readings
 from tieline_shared.grid.region import Equipment
 from tieline_shared.linalg.arrays import Floats, Ints
@@ -138,6 +139,13 @@ class Recorder:
             "mu_max": np.append(ac["mu_angle_max"], dc["mu_p_max"]),
         }
         return tables
+
+
+def largest_misses(point: Point) -> Floats:
+    """Of each outage in the model, in p.u. on the region's own base."""
+    network, blocks = point.model.first.network, point.model.outages.values()
+    found = [point.x[b.misses.variables].max(initial=0.0) if b.misses else 0.0 for b in blocks]
+    return np.array(found, float) * (network.base_mva / network.region.base_mva)
 
 
 def _penalty(readings: Readings, block: OutageBlock) -> float:

@@ -7,11 +7,13 @@ import numpy as np
 
 from tieline_agent.model.horizon import period_networks
 from tieline_agent.model.opf import BlockKey, Model
+from tieline_agent.model.outage_report import largest_misses
 from tieline_agent.model.point import Point
 from tieline_agent.model.report import region_result
 from tieline_agent.steps.aladin.local_nlp import LocalSolver, proximal_weights
 from tieline_agent.steps.aladin.sensitivities import Derivatives
 from tieline_agent.steps.condensed.barrier import Barrier
+from tieline_agent.steps.condensed.leaves import BeginWithLeaves, CondenseWithLeaves
 from tieline_agent.steps.directions import Directions
 from tieline_agent.steps.flow.scheduled import ScheduledFlows
 from tieline_agent.steps.flow.supply import Supplied, Supply
@@ -52,7 +54,9 @@ from tieline_shared.wire.lifecycle import Finish, Finished, RegionInfo
 from tieline_shared.wire.messages import Reply, Request
 from tieline_shared.wire.outages import (
     BeginFlows,
+    Imbalances,
     JudgeFlows,
+    ListImbalances,
     ListOutages,
     OutageList,
     Planned,
@@ -154,7 +158,9 @@ class Session:
             LocalStep: self._local_step,
             Update: self._update,
             BeginBarrier: self._begin_barrier,
+            BeginWithLeaves: self._begin_barrier,
             Condense: self._condense,
+            CondenseWithLeaves: self._condense,
             Recover: self._recover,
             FlatStart: self._flat_start,
             PaperStep: self._paper_step,
@@ -167,6 +173,7 @@ class Session:
             LimitFlows: lambda request: self._flows.limit(request),
             GiveUpFlows: lambda request: self._flows.give_up(request),
             JudgeFlows: lambda request: self._outages.judge_flows(request),
+            ListImbalances: lambda _: Imbalances(largest=largest_misses(self.point)),
             Finish: self._finish,
             RecallTies: lambda request: self._outages.tie_flows(request),
             Recall: self._recall,
@@ -269,7 +276,10 @@ class Session:
         return self.move_to(request.point, request.multipliers)
 
     def _begin_barrier(self, request: BeginBarrier) -> BarrierBegun:
-        self._barrier = Barrier(self.point, request.barrier)
+        leaves = request.leaves if isinstance(request, BeginWithLeaves) else ()
+        if request.seat and isinstance(request, BeginWithLeaves):
+            _check_size("seat", request.seat.usual_step, self._boundary_size)
+        self._barrier = Barrier(self.point, request.barrier, leaves)
         return BarrierBegun(bounds=self._barrier.size)
 
     def _condense(self, request: Condense) -> Condensed:
@@ -279,8 +289,9 @@ class Session:
         return reply
 
     def _recover(self, request: Recover) -> Direction:
-        _check_size("boundary_step", request.boundary_step, self._boundary_size)
-        return _after(self._barrier, BeginBarrier).recover(request)
+        barrier = _after(self._barrier, BeginBarrier)
+        _check_size("boundary_step", request.boundary_step, barrier.boundary_size)
+        return barrier.recover(request)
 
     def _flat_start(self, _: FlatStart) -> Assessed:
         multipliers = np.zeros(len(self.point.multipliers))

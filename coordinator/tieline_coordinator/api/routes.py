@@ -7,10 +7,10 @@ from typing import Annotated
 from fastapi import APIRouter, Header, Path, Query, Response
 from fastapi.responses import StreamingResponse
 
-from tieline_coordinator.links.members import Members
 from tieline_coordinator.runs.events import event_stream
 from tieline_coordinator.runs.queue import RunQueue
 from tieline_coordinator.runs.store import RunStore
+from tieline_shared.links.members import Members
 from tieline_shared.options import MAX_RUN_LABEL_LENGTH, RunOptions
 from tieline_shared.results import Result
 from tieline_shared.results.csv_tables import TABLES, check_table
@@ -119,6 +119,6 @@ def operator_routes(
     @router.get("/regions")
     async def list_regions() -> Regions:
         """Each agent's health and region as of now, and the ties between them."""
-        return await asyncio.wrap_future(members.survey())
+        return (await asyncio.wrap_future(members.survey())).status
 
     return router

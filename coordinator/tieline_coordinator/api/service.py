@@ -2,21 +2,22 @@
 
 import socket
 
-from tieline_coordinator.api.member_routes import member_routes
 from tieline_coordinator.api.outage_routes import outage_routes
 from tieline_coordinator.api.routes import operator_routes
-from tieline_coordinator.links.dialled import connect
-from tieline_coordinator.links.members import Members
+from tieline_coordinator.consensus.ties import tie_faults
 from tieline_coordinator.runs.outage_states import OutageStates
 from tieline_coordinator.runs.queue import RunQueue
 from tieline_coordinator.runs.store import RunStore
 from tieline_coordinator.settings import CoordinatorSettings
 from tieline_shared.joining.host import Host
 from tieline_shared.joining.routes import AGENT_RULES, AgentRoutes
+from tieline_shared.links.dialled import connect
+from tieline_shared.links.members import Members
+from tieline_shared.links.routes import member_routes
 from tieline_shared.serving.credentials import read_token
 from tieline_shared.serving.guard import Access
 from tieline_shared.serving.listening import listen
-from tieline_shared.serving.logs import configure_logs, log
+from tieline_shared.serving.logs import configure_logs
 from tieline_shared.serving.pages import page_routes
 from tieline_shared.serving.service import GRACE_SECONDS, Service
 
@@ -34,13 +35,12 @@ class CoordinatorService(Service):
         token = read_token(settings.token_file)
         tokens = [token] if token else []
         operators = [Access(prefix, "operator", tokens) for prefix in ("/v1", "/metrics")]
-        if settings.create_certificate:
-            settings = _with_own_certificate(settings)
+        settings = settings.with_own_certificate(settings.data_dir)
         super().__init__(settings, sock, [*AGENT_RULES, *operators])
         self._dialled = connect(settings)
         self._store = RunStore(settings.data_dir)
         self._host = Host(settings.data_dir, settings.tls_cert_file)
-        self._members = Members(settings, self._dialled, self._host, self._store)
+        self._members = Members(settings, self._dialled, self._host, self._store, tie_faults)
         self._queue = RunQueue(settings, self._store, self._members, self.registry)
         self.include(operator_routes(self._store, self._queue, self._members, self.stopping))
         self.include(outage_routes(OutageStates(settings, self._store, self._members)))
@@ -72,16 +72,6 @@ class CoordinatorService(Service):
         self._host.store.close()
         self._store.close()
         return True
-
-
-def _with_own_certificate(settings: CoordinatorSettings) -> CoordinatorSettings:
-    from tieline_shared.joining.certificates import own_certificate
-
-    cert_file, key_file = own_certificate(
-        settings.data_dir, [settings.host, *settings.allowed_hosts]
-    )
-    log.info("serving HTTPS; operators give this file as --ca-file", file=str(cert_file))
-    return settings.model_copy(update={"tls_cert_file": cert_file, "tls_key_file": key_file})
 
 
 def serve(settings: CoordinatorSettings, sock: socket.socket | None = None) -> None:

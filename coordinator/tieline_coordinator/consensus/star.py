@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tieline_coordinator.consensus.boundary import Boundary
-from tieline_shared.linalg.arrays import Floats, Ints, unpack_symmetric
+from tieline_shared.linalg.arrays import Floats, Ints
 from tieline_shared.linalg.elimination import solve_each
+from tieline_shared.linalg.layout import Layout
 from tieline_shared.wire.condensed import Stage
+from tieline_shared.wire.parts import stage_outages, unpacked_outages
 
 GROUP_ENTRIES = 500_000
 """Outages are eliminated in groups whose matrices have about this many entries."""
@@ -16,7 +17,7 @@ GROUP_ENTRIES = 500_000
 class Star:
     """One period of all regions. Its unknowns are the boundary step, and then each region's σ."""
 
-    def __init__(self, boundary: Boundary, stages: Sequence[Stage], outages: int) -> None:
+    def __init__(self, boundary: Layout, stages: Sequence[Stage], outages: int) -> None:
         starts = np.cumsum([0, *(stage.set_points for stage in stages)])
         self._own = [slice(*starts[region : region + 2]) for region in range(len(stages))]
         self._boundary, self._count = boundary, int(starts[-1])
@@ -25,11 +26,8 @@ class Star:
         """Each region's unknowns."""
         self._parts: list[Floats] = []
         for region, (stage, own) in enumerate(zip(stages, self._own, strict=True)):
-            shared, size = boundary.period_rows[region], len(boundary.outage_rows[region])
-            self.rows.append(np.r_[shared, boundary.period_size + np.r_[own]])
-            shape = outages, size * (size + 1) // 2 + size * stage.set_points
-            boundary.check_size(region, "list of outages", stage.outages, shape[0] * shape[1])
-            self._parts.append(stage.outages.reshape(shape))
+            self.rows.append(np.r_[boundary.period_rows[region], boundary.period_size + np.r_[own]])
+            self._parts.append(stage_outages(boundary, region, stage, outages))
         self._responses: list[Floats] = []
 
     def eliminate(self, rights: Floats) -> tuple[Floats, Floats, int] | None:
@@ -48,11 +46,10 @@ class Star:
             for rows, own, part in zip(
                 self._boundary.outage_rows, self._own, self._parts, strict=True
             ):
-                packed, width = len(rows) * (len(rows) + 1) // 2, own.stop - own.start
-                places = unpack_symmetric(np.arange(float(packed)), len(rows)).astype(int).ravel()
-                matrices[:, (rows[:, None] * size + rows).ravel()] += part[chosen, places]
-                acrosses.append(part[chosen, packed:].reshape(number * len(rows), width))
-                sides[:, rows, own] = acrosses[-1].reshape(number, len(rows), width)
+                square, across = unpacked_outages(part[chosen], len(rows))
+                matrices[:, (rows[:, None] * size + rows).ravel()] += square.reshape(number, -1)
+                acrosses.append(across.reshape(number * len(rows), own.stop - own.start))
+                sides[:, rows, own] = across
             if (solved := solve_each(matrices.reshape(number, size, size), sides)) is None:
                 return None
             negative += solved.negative_eigenvalues

@@ -11,11 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tieline_coordinator.consensus.boundary import Boundary
 from tieline_coordinator.consensus.star import Star
 from tieline_shared.linalg.arrays import Floats, Ints
 from tieline_shared.linalg.elimination import Solved, solve_symmetric
+from tieline_shared.linalg.layout import Layout
 from tieline_shared.wire.condensed import Stage
+from tieline_shared.wire.parts import stage_links
 
 
 @dataclass(frozen=True)
@@ -39,17 +40,13 @@ class _Period:
         return product
 
 
-def _joined(
-    boundary: Boundary, stages: Sequence[Stage], star: Star, last: _Period | None
-) -> _Period:
+def _joined(boundary: Layout, stages: Sequence[Stage], star: Star, last: _Period | None) -> _Period:
     starts = np.cumsum([0, *(len(stage.signs) for stage in stages)])
     k, size = starts[-1], star.size
     cost, now, carry, places = np.zeros((k + size,) * 2), np.zeros((k, size)), [], []
     for region, (stage, rows) in enumerate(zip(stages, star.rows, strict=True)):
         own, known = slice(*starts[region : region + 2]), last.places[region] if last else rows[:0]
-        shape = len(stage.signs), len(known) + len(rows)
-        boundary.check_size(region, "links", stage.links, shape[0] * shape[1])
-        links = stage.links.reshape(shape)
+        links = stage_links(boundary, region, stage, len(known) + len(rows))
         carry.append((own, known, links[:, : len(known)]))
         now[own, rows] = links[:, len(known) :]
         cost[k + rows[:, None], k + rows] += boundary.symmetric(region, stage.matrix, len(rows))
@@ -58,7 +55,7 @@ def _joined(
     return _Period(cost, now, carry, len(last.cost) if last else 0, places)
 
 
-def sweep(boundary: Boundary, regions: Sequence[Sequence[Stage]], right: Floats) -> Solved | None:
+def sweep(boundary: Layout, regions: Sequence[Sequence[Stage]], right: Floats) -> Solved | None:
     """Solve for the columns of `right`; None if a period's pivot is singular."""
     size, count, columns = boundary.period_size, boundary.periods, right.shape[1]
     rights = right[size * count :].reshape(

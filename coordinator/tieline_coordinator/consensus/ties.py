@@ -65,3 +65,12 @@ def _mismatches(ends: Sequence[tuple[str, TieInfo]]) -> Iterator[str]:
         if a != b and (a is None or b is None or not math.isclose(a, b, rel_tol=AGREEMENT)):
             base = f" on {TIE_BASE_MVA:g} MVA" if field.endswith("_pu") else ""
             yield f"has {field} = {a} in {here} and {b} in {there}{base}"
+
+
+def tie_faults(regions: Sequence[RegionInfo]) -> list[str]:
+    """What `match_ties` would refuse."""
+    try:
+        match_ties(regions)
+    except InputError as error:
+        return [*map(str, error.faults)] or [error.message]
+    return []

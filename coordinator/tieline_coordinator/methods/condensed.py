@@ -19,12 +19,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from tieline_coordinator.consensus.certificate import DUAL_TOLERANCE, Assessment
-from tieline_coordinator.consensus.sweep import sweep
+from tieline_coordinator.consensus.condensed_system import CondensedSystem, seats
 from tieline_coordinator.methods.context import Origin, RunContext, Verdict
 from tieline_coordinator.methods.safeguards import LineFilter, Merit, Watchdog
 from tieline_shared.errors import NumericalError
 from tieline_shared.linalg.arrays import Floats
-from tieline_shared.linalg.elimination import Elimination
 from tieline_shared.wire.condensed import BeginBarrier, Condense, Condensed, Recover
 from tieline_shared.wire.setup import PRICE_SCALE
 
@@ -83,23 +82,27 @@ class _Trial:
         return sum(reply.complementarity for reply in self.replies)
 
     @property
-    def level(self) -> bool:
-        """Whether steady steps have made the gradient vanish. Their δ then answers rounding."""
-        return self.request.steady and self.assessment.dual <= DUAL_TOLERANCE
-
-    @property
     def settling(self) -> bool:
         """Whether only the balances are left to meet, and what they add to the gap."""
         point = self.assessment
-        return point.stationary or (self.level and self.complementarity <= point.allowed_gap)
+        level = self.request.steady and point.dual <= DUAL_TOLERANCE
+        return point.stationary or (level and self.complementarity <= point.allowed_gap)
 
 
 class _Coordination:
     """The exchanges that make up an iteration."""
 
-    def __init__(self, run: RunContext) -> None:
+    def __init__(self, run: RunContext, barrier: float) -> None:
         self._run = run
-        self._solver = Elimination(run.boundary.period_rows, run.boundary.period_size)
+        placed = zip(seats(run.boundary), run.team.relayed, strict=True)
+        begun = run.team.ask(
+            [
+                BeginBarrier(barrier=barrier, seat=seat if seated else None)
+                for seat, seated in placed
+            ]
+        )
+        self.bounds = max(1, sum(reply.bounds for reply in begun))
+        self.system = CondensedSystem(run.boundary, begun)
         self._last_regularisation = 0.0
         self.nonconvex = False
         """Whether the last step needed regularisation."""
@@ -125,7 +128,7 @@ class _Coordination:
     def boundary_steps(self, trial: _Trial) -> Floats:
         """The step for τ = 0, and its change per unit of τ, with δ raised as far as needed."""
         regularisation = asked = trial.request.regularisation
-        while (steps := self._solve(trial.replies)) is None:
+        while (steps := self.system.solve(trial.replies)) is None:
             last = self._last_regularisation
             regularisation = 4 * regularisation or (max(last / 3, 1e-7) if last else 1e-2)
             if regularisation > MAX_REGULARISATION:
@@ -137,34 +140,6 @@ class _Coordination:
         if self.nonconvex:
             self._last_regularisation = regularisation
         return steps
-
-    def _solve(self, replies: Sequence[Condensed]) -> Floats | None:
-        """None unless the Hessian is positive definite along the equations.
-
-        That is so when the whole system has no more negative eigenvalues than equations. Those of
-        the boundary are the balances of p and q at the midpoints.
-        """
-        boundary = self._run.boundary
-        if any(reply.singular for reply in replies):
-            return None
-        right = np.c_[
-            boundary.total(boundary.checked("vector", [reply.vector for reply in replies])),
-            boundary.total(boundary.checked("centring", [reply.centring for reply in replies])),
-        ]
-        for region, reply in enumerate(replies):
-            boundary.check_size(region, "list of stages", reply.stages, boundary.periods)
-        if boundary.periods > 1 or len(boundary.outage_periods):
-            solved = sweep(boundary, [reply.stages for reply in replies], right)
-        else:
-            parts = enumerate(zip(replies, boundary.rows, strict=True))
-            matrices = [
-                boundary.symmetric(i, r.stages[0].matrix, len(rows)) for i, (r, rows) in parts
-            ]
-            solved = self._solver.solve(matrices, right)
-        excess = sum(reply.excess_negative_pivots for reply in replies)
-        if solved is None or solved.negative_eigenvalues + excess > boundary.is_flow.sum():
-            return None
-        return solved.solutions
 
 
 def _next_barrier(barrier: float, trial: _Trial, bounds: int, nonconvex: bool) -> float:
@@ -178,7 +153,7 @@ def _next_barrier(barrier: float, trial: _Trial, bounds: int, nonconvex: bool) -
     length = min(trial.request.primal_length, trial.request.dual_length)
     share = max((1 - length) ** 2, min(0.1, mean**0.3))
     floor = min(trial.assessment.allowed_gap / (2 * bounds), 1e-6)
-    held = NONCONVEX_BARRIER * trial.assessment.dual if nonconvex and not trial.level else 0.0
+    held = NONCONVEX_BARRIER * trial.assessment.dual if nonconvex else 0.0
     return float(max(floor, min(barrier, max(share * mean, held))))
 
 
@@ -197,8 +172,8 @@ def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verd
     barrier, patience = approach.barrier, approach.patience
     if elastic and run.boundary.periods > 1:
         patience = DAY_DIAGNOSIS_PATIENCE
-    bounds = max(1, sum(reply.bounds for reply in team.ask_all(BeginBarrier(barrier=barrier))))
-    coordination, line, watchdog = _Coordination(run), LineFilter(), Watchdog(patience)
+    coordination, line, watchdog = _Coordination(run, barrier), LineFilter(), Watchdog(patience)
+    bounds = coordination.bounds
     longest, asked = Condense(), False
     with team.iterating():
         for _ in run.iterations(MAX_ITERATIONS):
@@ -222,10 +197,8 @@ def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verd
 
             steps = coordination.boundary_steps(trial)
             barrier = _next_barrier(barrier, trial, bounds, coordination.nonconvex)
-            step = steps @ (1.0, barrier)
-            directions = team.ask(
-                [Recover(boundary_step=step[rows], barrier=barrier) for rows in run.boundary.rows]
-            )
+            dealt = coordination.system.dealt(steps @ (1.0, barrier))
+            directions = team.ask([Recover(boundary_step=own, barrier=barrier) for own in dealt])
             bold = barrier < approach.bold_below and trial.request == longest
             reach = approach.reach if bold else 1.0
             longest = Condense(

@@ -12,7 +12,6 @@ from functools import partial
 
 from tieline_coordinator.consensus.certificate import Assessment
 from tieline_coordinator.consensus.nodes import join_at_nodes
-from tieline_coordinator.links.protocols import Link
 from tieline_coordinator.methods.assemble import fill_tables
 from tieline_coordinator.methods.catalogue import SOLVERS, Attempt, Solver
 from tieline_coordinator.methods.context import Origin, RunContext, Verdict
@@ -24,7 +23,7 @@ from tieline_coordinator.methods.explanations import (
 from tieline_coordinator.methods.flow.loop import flow_options, power_flow
 from tieline_coordinator.methods.outage_results import add_outages
 from tieline_coordinator.methods.recall import recall
-from tieline_coordinator.methods.screening import check_outages, screened
+from tieline_coordinator.methods.screening import check_outages, confirm_secure, screened
 from tieline_coordinator.methods.taps import on_real_steps
 from tieline_coordinator.methods.team import Team
 from tieline_shared.errors import (
@@ -34,9 +33,10 @@ from tieline_shared.errors import (
     RunCancelledError,
     TielineError,
 )
+from tieline_shared.links.protocols import Link
 from tieline_shared.options import Method, RunOptions
 from tieline_shared.results import NO_FLOW, Iteration, OutageState, RegionSummary, Result, Status
-from tieline_shared.wire.lifecycle import Finish, Open, RegionInfo
+from tieline_shared.wire.lifecycle import Finish, RegionInfo
 from tieline_shared.wire.messages import PROTOCOL_VERSION
 from tieline_shared.wire.outages import Recall
 from tieline_shared.wire.setup import PRICE_SCALE, FixDirections
@@ -70,8 +70,9 @@ def drive(
         objective_kind=options.objective,
     )
     flows = options.task == "flow"
+    regions: list[RegionInfo] = []
     try:
-        regions = team.ask_all(Open())
+        regions = team.open()
         result.regions = [
             RegionSummary(name=r.name, share=r.share, data_version=r.data_version) for r in regions
         ]
@@ -93,6 +94,7 @@ def drive(
         result.status = "failed"
         result.message, result.error = str(error), error.code
 
+    _add_places(result, regions)
     team.tick()
     result.seconds = team.seconds
     result.communication, result.setup_communication = team.communication, team.setup_communication
@@ -122,6 +124,8 @@ def _optimise(run: RunContext, solvers: Mapping[Method, Solver], result: Result)
         status = _without_overlap(run, chosen, status, reasons, result)
     if options.task == "assess" and status == "optimal":
         check_outages(run)
+    elif status == "optimal":
+        confirm_secure(run)
     parts = [reply.result for reply in team.ask_all(Finish(status=status))]
     fill_tables(result, parts, run.boundary.ties, run.periods)
     result.status = status
@@ -135,6 +139,14 @@ def _optimise(run: RunContext, solvers: Mapping[Method, Solver], result: Result)
         result.message = infeasible_message(result)
     else:
         result.message = stopped_message(run, result.method, reasons)
+
+
+def _add_places(result: Result, regions: list[RegionInfo]) -> None:
+    """A region does not know its own place in the tree."""
+    by_name = {region.name: region for region in regions}
+    for summary in result.regions:
+        if region := by_name.get(summary.name):
+            summary.parent, summary.host = region.parent, region.host
 
 
 def _check_protocol(regions: list[RegionInfo]) -> None:
@@ -152,9 +164,10 @@ def _methods(run: RunContext, solvers: Mapping[Method, Solver]) -> list[Method]:
     private = [region.name for region in regions if region.share == "boundary"]
     if options.method == "auto":
         small = sum(region.buses or 0 for region in regions) < SMALL_GRID_BUSES
+        nested = any(region.parent for region in regions)
         return (
             ["aladin", "condensed"]
-            if small and not (private or several or secured)
+            if small and not (private or several or secured or nested)
             else ["condensed"]
         )
     if options.method not in solvers:

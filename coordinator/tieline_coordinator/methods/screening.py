@@ -8,14 +8,15 @@ An outage whose flow keeps every limit adds no penalty and no binding constraint
 do, the point is optimal with all of them in.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from dataclasses import dataclass
 
 import numpy as np
 
 from tieline_coordinator.methods.context import Origin, RunContext, Verdict
 from tieline_coordinator.methods.flows import flow_rows, solve_flows
-from tieline_shared.wire.outages import BeginFlows, JudgeFlows
+from tieline_shared.results import SECURE_PU
+from tieline_shared.wire.outages import BeginFlows, JudgeFlows, ListImbalances
 
 FAR = 0.01
 """In p.u. After a larger violation, the optimum is so far away that a cold start is faster."""
@@ -23,6 +24,8 @@ FEW = 1.5
 """Times the size of the problem."""
 MOST = 0.6
 """Once this share of all outages is in, the rest cost less than one more round would."""
+HARMLESS_PU = 1e-6
+"""No smaller imbalance is paid for on purpose."""
 BATCH_ENTRIES = 4_000_000
 """Of the matrices of one batch at the coordinator."""
 
@@ -37,16 +40,17 @@ class Violated:
     leads: bool
 
 
-def check_outages(run: RunContext) -> list[Violated]:
-    """Those that are not in the problem and fail their power flow, the worst first."""
+def check_outages(run: RunContext, only: Set[tuple[int, int]] | None = None) -> list[Violated]:
+    """Those that fail their power flow, the worst first; by default of all not in the problem."""
     assert run.outages
+    wanted = set(run.outage_states) - run.taken if only is None else only
     size = len(np.unique(np.concatenate(flow_rows(run.boundary))))
     batch = max(1, min(run.outages.batch, BATCH_ENTRIES // max(size, 1) ** 2))
     states, found = run.outage_states, []
     with run.team.iterating():
         for start in range(0, len(states), batch):
             own = states[start : start + batch]
-            chosen = np.flatnonzero([state not in run.taken for state in own])
+            chosen = np.flatnonzero([state in wanted for state in own])
             if not len(chosen):
                 continue
             periods, outages = np.array(own).T
@@ -62,6 +66,23 @@ def check_outages(run: RunContext) -> list[Violated]:
                 Violated(own[at], sizes[at], at in leading) for at in chosen.tolist() if sizes[at]
             ]
     return sorted(found, key=lambda violated: -violated.size)
+
+
+def confirm_secure(run: RunContext) -> None:
+    """Have a power flow judge the outages in the problem whose imbalances are too small to count.
+
+    At a weak bus, such an imbalance can hold up the voltage by several times as much. Only where
+    the response is preventive and holds the voltages does a flow find the same state.
+    """
+    options, taken = run.options, sorted(run.taken)
+    if not taken or (options.security, options.post_voltage) != ("preventive", "held"):
+        return
+    largest = np.zeros(len(taken))
+    for region, reply in enumerate(run.team.ask_all(ListImbalances())):
+        run.boundary.check_size(region, "list of imbalances", reply.largest, len(taken))
+        largest = np.maximum(largest, reply.largest)
+    doubtful = np.flatnonzero((largest > HARMLESS_PU) & (largest <= SECURE_PU))
+    check_outages(run, {taken[at] for at in doubtful})
 
 
 class _Rounds:

@@ -6,8 +6,8 @@ from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 
-from tieline_coordinator.links.members import NO_AGENTS
-from tieline_coordinator.links.protocols import Agent
+from tieline_shared.links.members import NO_AGENTS
+from tieline_shared.links.protocols import Agent
 from tieline_coordinator.methods.driver import drive
 from tieline_coordinator.runs.journal import Diverged, Journal
 from tieline_coordinator.runs.journaled_link import JournaledLink

@@ -8,7 +8,7 @@ from itertools import pairwise
 from queue import SimpleQueue
 from typing import Any
 
-from tieline_coordinator.links.protocols import Agent, Answer
+from tieline_shared.links.protocols import Agent, Answer
 from tieline_coordinator.runs.journal import Diverged, Entry, Journal
 from tieline_coordinator.runs.recovery import Attempt, RecoveringAgent
 from tieline_shared import __version__

@@ -6,7 +6,6 @@ from concurrent.futures import Future
 from contextlib import closing
 from pathlib import Path
 
-from tieline_coordinator.links.members import Members, in_background
 from tieline_coordinator.methods.recall import recall_outage
 from tieline_coordinator.runs.journal import Diverged, Journal
 from tieline_coordinator.runs.journaled_link import JournaledLink
@@ -15,6 +14,7 @@ from tieline_coordinator.runs.store import RunStore
 from tieline_coordinator.settings import CoordinatorSettings
 from tieline_shared.errors import TielineError
 from tieline_shared.errors.refusals import BusyError, ConflictError, NotFoundError
+from tieline_shared.links.members import Members, in_background
 from tieline_shared.results import ContingencyResult, OutageState, RegionSummary
 from tieline_shared.schema import Output
 
@@ -61,7 +61,7 @@ class OutageStates:
             raise NotFoundError(f"Outage {label!r} has no state: it was skipped ({outage.reason}).")
         if kept := [state for state in result.outage_states if state.label == label]:
             return kept[0]
-        regions = {region.name for region in result.regions}
+        regions = {r.name for r in result.regions if not (r.parent or r.host)}
         period = period if self._store.run(run_id).periods else None
         try:
             return self._recall(regions, run_id, label, period)

@@ -8,7 +8,7 @@ from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
-from tieline_coordinator.links.members import Members
+from tieline_shared.links.members import Members
 from tieline_coordinator.runs.execution import Execution, Interrupted, ended_by, journal_dir
 from tieline_coordinator.runs.pruning import Pruner
 from tieline_coordinator.runs.recovery import FaultKind

@@ -14,20 +14,19 @@ import numpy as np
 import tenacity
 from pydantic import BaseModel
 
-from tieline_coordinator.links.protocols import Agent, Answer, StillWorking
 from tieline_coordinator.runs.journal import Diverged, Journal
 from tieline_coordinator.settings import CoordinatorSettings
 from tieline_shared.errors import (
     InputError,
     NumericalError,
-    ProtocolError,
     RunCancelledError,
     UnreachableError,
 )
 from tieline_shared.errors.refusals import NotFoundError, StepOrderError, StorageFullError
+from tieline_shared.links.protocols import Agent, Answer, StillWorking
 from tieline_shared.storage.room import RETRY_SECONDS
 from tieline_shared.wire.encoding import decode
-from tieline_shared.wire.lifecycle import Finished, Open, RegionInfo
+from tieline_shared.wire.lifecycle import Open, RegionInfo
 from tieline_shared.wire.messages import Request
 
 MAX_REBUILDS = 10
@@ -86,8 +85,6 @@ class RecoveringAgent:
         answer = self._take(request)
         if isinstance(answer.reply, RegionInfo):
             self.name = answer.reply.name
-        if isinstance(answer.reply, Finished) and answer.reply.result.summary.name != self.name:
-            raise ProtocolError("It sent the result of another region.")
         return answer
 
     def _take(self, request: Request) -> Answer:
@@ -131,8 +128,17 @@ class RecoveringAgent:
                 "It came back with different data: it no longer has version "
                 f"{first.data_version} as this run began with it. Submit a new run."
             )
-        if now.share != first.share:
-            raise Diverged(f"{self} now has sharing mode {now.share}")
+        if [region.name for region in now.others] != [region.name for region in first.others]:
+            raise Diverged(f"{self} now speaks for other regions")
+        for region, before in zip(now.flat(), first.flat(), strict=True):
+            if region.fingerprint != before.fingerprint:
+                raise InputError(
+                    f"Region {region.name} below it came back with different data. "
+                    "Submit a new run."
+                )
+            if region.share != before.share:
+                who = str(self) if region.name == self.name else f"Region {region.name}"
+                raise Diverged(f"{who} now has sharing mode {region.share}")
 
     def _repeat(self, step: int) -> None:
         request, entry = self._sent[step], self._journal.entry(step, self.name)
@@ -210,10 +216,12 @@ class RecoveringAgent:
 
 
 def _agree(one: object, other: object) -> bool:
-    """Whether two replies are the same but for rounding and the time they took."""
+    """Whether two replies are the same but for rounding and the time and bytes they took."""
     if isinstance(one, BaseModel) and isinstance(other, BaseModel):
         return all(
-            _agree(value, getattr(other, name, None)) for name, value in one if name != "seconds"
+            _agree(value, getattr(other, name, None))
+            for name, value in one
+            if name not in ("seconds", "below")
         )
     if isinstance(one, list | tuple) and isinstance(other, list | tuple):
         return len(one) == len(other) and all(map(_agree, one, other))

@@ -13,6 +13,7 @@ from tieline_shared.errors import Fault, InputError
 from tieline_shared.grid.checks import region_faults
 from tieline_shared.grid.profile_checks import schema_fault
 from tieline_shared.grid.region import FORMAT_VERSION, TABLES, Region
+from tieline_shared.names import natural_order
 from tieline_shared.storage.text_files import read_text, write_text
 
 
@@ -160,3 +161,21 @@ def _with_kinds(row: dict[str, Any]) -> dict[str, Any]:
 
 
 _json = json.JSONEncoder(ensure_ascii=False).encode
+
+
+def region_paths(folder: Path) -> list[Path]:
+    """The region files in a folder, or in its `regions` folder as `tieline split` writes it."""
+    folder = folder / "regions" if (folder / "regions").is_dir() else folder
+    try:
+        paths = [
+            path
+            for path in folder.iterdir()
+            if path.suffix.lower() == ".json"
+            and not path.name.startswith(".")
+            and path.name != "result.json"
+        ]
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
+    if not paths:
+        raise InputError(f"{folder}: holds no region files (*.json)")
+    return sorted(paths, key=lambda path: natural_order(path.stem))

@@ -23,7 +23,7 @@ _FOR_ROTATIONS = Patience(silent_seconds=10, total_seconds=10, reply_bytes=2**16
 class Host:
     """Any thread may use it. `cert_file` holds the certificate that its codes pin."""
 
-    def __init__(self, folder: Path, cert_file: Path | None = None) -> None:
+    def __init__(self, folder: Path | None, cert_file: Path | None = None) -> None:
         self._pin = None
         if cert_file:
             from tieline_shared.joining.certificates import pin_of_file

@@ -87,7 +87,7 @@ class AgentRoutes:
         address: str = (scope["client"] or ("",))[0]
         if not (scope["scheme"] == "https" or self._allow_plain or is_loopback(address)):
             raise ForbiddenError(
-                "Beyond loopback, joining needs TLS. Start the coordinator with "
+                "Beyond loopback, joining needs TLS. Start the service that invites with "
                 "--create-certificate or --tls-cert-file; or with --allow-plain-join if "
                 "something else encrypts the way."
             )

@@ -32,8 +32,8 @@ class UnknownSecretError(UnauthorizedError):
 class MemberStore:
     """Knows codes and credentials by their hashes alone. Any thread may use it."""
 
-    def __init__(self, folder: Path) -> None:
-        self._db = Database(folder / "members.sqlite", MIGRATIONS)
+    def __init__(self, folder: Path | None) -> None:
+        self._db = Database(folder and folder / "members.sqlite", MIGRATIONS)
 
     def members(self) -> dict[str, str]:
         """The credential of each."""
@@ -43,6 +43,10 @@ class MemberStore:
         """When each open invitation expires."""
         query = "SELECT name, expires_at FROM invitations WHERE expires_at > ?"
         return {n: datetime.fromtimestamp(at, UTC) for n, at in self._db.rows(query, time.time())}
+
+    def has_invited(self) -> bool:
+        """Whether there has ever been an invitation."""
+        return bool(self._db.value("SELECT 1 FROM invitations UNION SELECT 1 FROM spent LIMIT 1"))
 
     def invite(self, name: str, code: str, expires_at: datetime) -> None:
         """In place of an earlier invitation for the name."""

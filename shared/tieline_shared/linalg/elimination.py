@@ -7,8 +7,8 @@ matrix spans all ties. Inertias add over the eliminations (Haynsworth).
 Unknowns that are kept stay as a remainder, which is again such a block.
 """
 
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -80,13 +80,32 @@ class Remainder:
     _partial: Floats
     _responses: Sequence[tuple[_Merge, Floats]]
 
-    def complete(self, kept: Floats) -> Floats:
-        """All unknowns, given those that were kept, with a column for each right-hand side."""
-        solutions = self._partial.copy()
+    def complete(self, kept: Floats, weights: Floats | None = None) -> Floats:
+        """All unknowns, given the kept ones: for each right-hand side, or for a weighted sum."""
+        solutions = self._partial.copy() if weights is None else self._partial @ weights
         solutions[self._responses[-1][0].remaining] = kept
         for merge, response in reversed(self._responses):
             solutions[merge.eliminated] -= response @ solutions[merge.remaining]
         return solutions
+
+
+def _owners(blocks: Mapping[int, set[int]]) -> dict[int, list[int]]:
+    """The blocks that have each unknown."""
+    owners: dict[int, list[int]] = defaultdict(list)
+    for block, unknowns in blocks.items():
+        for unknown in unknowns:
+            owners[unknown].append(block)
+    return owners
+
+
+def _leaves(blocks: Mapping[int, set[int]], holders: Counter[int]) -> dict[int, list[int]]:
+    """For each block with several of them: those that share all their unknowns with it alone."""
+    owners, found = _owners(blocks), defaultdict(list)
+    for block, unknowns in blocks.items():
+        others = {other for unknown in unknowns for other in owners[unknown]} - {block}
+        if len(others) == 1 and all(len(owners[u]) == holders[u] == 2 for u in unknowns):
+            found[others.pop()].append(block)
+    return {block: leaves for block, leaves in found.items() if len(leaves) > 1}
 
 
 class Elimination:
@@ -114,7 +133,12 @@ class Elimination:
             lists.append(np.array(remaining, int))
             self._merges.append(_Merge(blocks, places, np.array(gone, int), lists[-1]))
 
-        candidates = costs(list(combinations(active, 2)))
+        for block, leaves in _leaves(active, holders).items():
+            inner = set().union(*(active[leaf] for leaf in leaves))
+            merge((block, *leaves), sorted(active[block] - inner))
+        candidates = costs(
+            sorted({p for own in _owners(active).values() for p in combinations(own, 2)})
+        )
         while candidates:
             a, b = min(candidates, key=candidates.__getitem__)
             remaining = sorted(left_by(a, b))

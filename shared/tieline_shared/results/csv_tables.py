@@ -36,7 +36,7 @@ STATE_TABLES = tuple(name for name in TABLES if name not in _OF_THE_RUN)
 """Those of the grid after an outage."""
 
 _LEADING = ("id", "row", "name", "region", "tie")
-_IF_ANY = {"shared_as", "slack_mw", "at_q_limit"}
+_IF_ANY = {"shared_as", "slack_mw", "at_q_limit", "parent", "host"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "＠")
 
 

@@ -30,5 +30,13 @@ OutageLabel = Annotated[
     str | None,
     Field(description="The outage after which it applies, if any.", exclude_if=IS_NONE),
 ]
+Parent = Annotated[
+    str | None,
+    Field(description="The agent whose child its agent is, if any.", exclude_if=IS_NONE),
+]
+HostName = Annotated[
+    str | None,
+    Field(description="The agent that hosts it, if that has another name.", exclude_if=IS_NONE),
+]
 INTERIOR = "the region's interior"
 """The `element` of a private region's total violation."""

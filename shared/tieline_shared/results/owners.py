@@ -33,6 +33,8 @@ class OwnerStatus(Extent):
     """How many its own list has."""
     offers: int = 0
     """How many of its units have one for redispatch."""
+    hosted: list[str] = []
+    """All regions of the agent."""
 
 
 class Changed(Output):

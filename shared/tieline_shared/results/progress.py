@@ -25,13 +25,21 @@ class Iteration(Output):
 
 
 class Communication(Output):
-    """Traffic between the coordinator and all agents. In-process runs count no bytes."""
+    """Traffic between all services, on every level of a tree. In-process runs count no bytes."""
 
     round_trips: int = 0
+    """Of the coordinator."""
     floats_up: int = 0
     floats_down: int = 0
     bytes_up: int = 0
     bytes_down: int = 0
+
+    def add(self, other: "Communication") -> None:
+        """Count these floats and bytes too."""
+        self.floats_up += other.floats_up
+        self.floats_down += other.floats_down
+        self.bytes_up += other.bytes_up
+        self.bytes_down += other.bytes_down
 
 
 class Seconds(Output):

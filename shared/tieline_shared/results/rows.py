@@ -8,7 +8,9 @@ from tieline_shared.options import Share
 from tieline_shared.results.fields import (
     IS_NONE,
     EquipmentId,
+    HostName,
     IfAny,
+    Parent,
     PeriodNumber,
     TieKind,
 )
@@ -188,6 +190,8 @@ class RegionSummary(Output):
     """In its branches and DC lines, and half of those in its ties."""
     branch_losses_mw: float | None = None
     """The same without the DC lines."""
+    parent: Parent = None
+    host: HostName = None
     period: PeriodNumber = None
 
 

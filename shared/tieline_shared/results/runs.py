@@ -10,6 +10,7 @@ from tieline_shared.errors import Fault
 from tieline_shared.options import Method, Share
 from tieline_shared.options.periods import Period
 from tieline_shared.results import Iteration, Status, TieKind
+from tieline_shared.results.fields import HostName, Parent
 from tieline_shared.schema import Output
 
 RunStatus = Literal["queued", "running", Status]
@@ -92,10 +93,10 @@ def extent_of(periods: Sequence[Period]) -> Extent:
 
 
 class RegionStatus(Extent):
-    """An agent, as the coordinator sees it now."""
+    """A region's agent, as the coordinator sees it now."""
 
     url: str
-    """Where it is dialled. Empty for one that has joined or is invited."""
+    """Where it is dialled. Empty for one that has joined, is invited or is behind another."""
     healthy: bool
     state: Literal["invited", "connected", "silent"] | None = None
     """`connected` is healthy. A region that is only `invited` takes no part in runs."""
@@ -114,6 +115,8 @@ class RegionStatus(Extent):
     buses: int | None = None
     """Withheld with `--share boundary`."""
     ties: list[str] = Field(default_factory=list)
+    parent: Parent = None
+    host: HostName = None
 
 
 class TieStatus(Output):

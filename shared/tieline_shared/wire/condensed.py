@@ -8,18 +8,45 @@ import numpy as np
 from pydantic import Field
 
 from tieline_shared.options.periods import MAX_PERIODS
-from tieline_shared.schema import Output
-from tieline_shared.wire.arrays import Vector
+from tieline_shared.results.fields import IS_NONE
+from tieline_shared.schema import Input, Output
+from tieline_shared.wire.arrays import Indices, Vector
 from tieline_shared.wire.messages import Asks, Reply, Request
 from tieline_shared.wire.setup import Residuals
 
 MAX_SET_POINTS = 10_000
 
 
+class Part(Output):
+    """The consensus rows that a matrix is for, as the coordinator numbers them."""
+
+    rows: Indices
+    """Of one period."""
+    deltas: Indices
+    """The islands whose Δ follows them after an outage."""
+
+    @property
+    def size(self) -> int:
+        """Of an outage's vector."""
+        return len(self.rows) + len(self.deltas)
+
+
+class Seat(Input):
+    """A region's place in the whole system, which tells its parent what it can eliminate."""
+
+    own: Part
+    usual_step: Vector
+    """The usual size of the step in each of its rows."""
+    periods: int = Field(1, ge=1, le=MAX_PERIODS)
+    outage_periods: Indices
+
+
 class BarrierBegun(Reply):
     """The size of the barrier."""
 
     bounds: int = Field(ge=0)
+    part: Part | None = Field(None, exclude_if=IS_NONE)
+    """In a tree, what its condensed replies are for. Another region may speak for all of it."""
 
 
 class BeginBarrier(Request, Asks[BarrierBegun]):
@@ -30,6 +57,8 @@ class BeginBarrier(Request, Asks[BarrierBegun]):
 
     barrier: float = Field(gt=0, le=1e12, examples=[1.0])
     """The weight τ."""
+    seat: Seat | None = Field(None, exclude_if=IS_NONE)
+    """Only in a `relay` step."""
 
 
 class Stage(Output):

@@ -1,16 +1,22 @@
 """The steps that begin and end a run, whatever its method."""
 
+from operator import not_
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
 from tieline_shared.options import Share
 from tieline_shared.options.periods import MAX_PERIODS, Period
-from tieline_shared.results import RegionResult, Status, TieKind
+from tieline_shared.results import Communication, RegionResult, Status, TieKind
+from tieline_shared.results.fields import IS_NONE, HostName, Parent
 from tieline_shared.schema import Output
 from tieline_shared.wire.messages import PROTOCOL_VERSION, Asks, Reply, Request
 
 TIE_BASE_MVA = 100.0
+MAX_REGIONS = 5000
+"""That one agent speaks for. The results of so many fit into one message."""
+MAX_DEPTH = 100
+"""Of a tree of agents."""
 
 Quantity = Literal["va", "vm", "p", "q", "p_dc"]
 _FieldName = Annotated[str, Field(pattern=r"^[a-z0-9_]{1,64}$")]
@@ -49,6 +55,14 @@ class TieInfo(Output):
         return () if low is not None and low == high else ("p_dc",)
 
 
+class SilentChild(Output):
+    """An agent that its parent cannot reach."""
+
+    name: str | None
+    parent: str | None = None
+    message: str
+
+
 class RegionInfo(Reply):
     """What an agent tells about its region, in either sharing mode."""
 
@@ -78,6 +92,22 @@ class RegionInfo(Reply):
     has_storage: bool = False
     has_outages: bool = False
     """Whether its owner keeps a list of them."""
+    result_rows: int | None = Field(None, ge=0, exclude_if=IS_NONE)
+    """Of its result for one period. Withheld with `--share boundary`."""
+    parent: Parent = None
+    host: HostName = None
+    others: list["RegionInfo"] = Field([], max_length=MAX_REGIONS - 1, exclude_if=not_)
+    """All further regions that the agent hosts or has below it. If any, send it `relay` steps."""
+    silent: list[SilentChild] = Field([], max_length=MAX_REGIONS, exclude_if=not_)
+    """Below it. A run does not open while there are any."""
+    below: Communication | None = Field(None, exclude_if=IS_NONE)
+    """The traffic that this has caused below the agent."""
+
+    def flat(self) -> list["RegionInfo"]:
+        """This region, and then the others."""
+        if not (self.others or self.silent):
+            return [self]
+        return [self.model_copy(update={"others": [], "silent": [], "below": None}), *self.others]
 
 
 class Open(Request, Asks[RegionInfo]):
@@ -89,6 +119,8 @@ class Open(Request, Asks[RegionInfo]):
     protocol_version: int = PROTOCOL_VERSION
     data_version: int | None = Field(None, ge=1)
     """By default the current one. A coordinator that rebuilds a run names the one it began with."""
+    above: tuple[str, ...] = Field((), max_length=MAX_DEPTH, exclude_if=not_)
+    """The agents that pass it on. A parent keeps no journal, so this begins the run afresh."""
 
 
 class Finished(Reply):

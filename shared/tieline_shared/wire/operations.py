@@ -1,54 +1,8 @@
 """Every request of the agent protocol. Each becomes a route of the agent service."""
 
-from tieline_shared.wire.condensed import BeginBarrier, Condense, Recover
-from tieline_shared.wire.flow import GiveUpFlows, LimitFlows, ListSlacks, PlanFlow, StartFlows
-from tieline_shared.wire.joining import Join
-from tieline_shared.wire.lifecycle import Finish, Open
+from tieline_shared.wire.lifecycle import Open
 from tieline_shared.wire.messages import Request
-from tieline_shared.wire.outages import (
-    BeginFlows,
-    JudgeFlows,
-    ListOutages,
-    PlanOutages,
-    Recall,
-    RecallTies,
-    StepFlows,
-)
-from tieline_shared.wire.paper import BoundaryStep, FlatStart, PaperStep, TryPoint, TryPrices
-from tieline_shared.wire.setup import FixDirections, Prepare, Start
-from tieline_shared.wire.sparse import Describe, LocalStep, Update
-from tieline_shared.wire.taps import FollowTaps, MoveTaps
+from tieline_shared.wire.relay import Relay
+from tieline_shared.wire.steps import STEPS
 
-OPERATIONS: tuple[type[Request], ...] = (
-    Open,
-    Join,
-    ListOutages,
-    PlanOutages,
-    Prepare,
-    Start,
-    FixDirections,
-    MoveTaps,
-    FollowTaps,
-    Describe,
-    LocalStep,
-    Update,
-    BeginBarrier,
-    Condense,
-    Recover,
-    FlatStart,
-    PaperStep,
-    TryPoint,
-    TryPrices,
-    BoundaryStep,
-    BeginFlows,
-    StepFlows,
-    JudgeFlows,
-    ListSlacks,
-    PlanFlow,
-    StartFlows,
-    LimitFlows,
-    GiveUpFlows,
-    Finish,
-    RecallTies,
-    Recall,
-)
+OPERATIONS: tuple[type[Request], ...] = (Open, *STEPS, Relay)

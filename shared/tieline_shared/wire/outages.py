@@ -147,6 +147,20 @@ class JudgeFlows(Request, Asks[FlowVerdicts]):
     solved: Indices
 
 
+class Imbalances(Reply):
+    """For each outage in the problem, the largest imbalance or overload that is paid for."""
+
+    largest: Vector
+    """In p.u. on the region's own base."""
+
+
+class ListImbalances(Request, Asks[Imbalances]):
+    """At the optimum: find the outages that are secure only thanks to a tiny imbalance."""
+
+    operation = "list-imbalances"
+    reply = Imbalances
+
+
 class TieFlows(Reply):
     """By outage, and then by the region's ties."""
 

@@ -8,7 +8,7 @@ import pytest
 
 from testkit.services import halves, http_agent
 from tieline_agent.agent import RegionAgent
-from tieline_coordinator.links.dialled import connect
+from tieline_shared.links.dialled import connect
 from tieline_coordinator.settings import CoordinatorSettings
 from tieline_shared.errors import ProtocolError, UnreachableError
 

@@ -114,7 +114,7 @@ def test_a_proxy_that_drips():
 
 
 def test_a_run_and_a_survey_end_in_spite_of_a_drip(tmp_path, monkeypatch):
-    monkeypatch.setattr("tieline_coordinator.links.remote.PROBE_SECONDS", 0.2)
+    monkeypatch.setattr("tieline_shared.links.remote.PROBE_SECONDS", 0.2)
     limits = {"agent_timeout_seconds": 0.2, "agent_deadline_seconds": 0.3}
     with (
         serving(dripping(BEGINNINGS["body"])) as url,

@@ -6,17 +6,19 @@ on its bound, and a step can go past the few bounds that would cut it short: the
 at a share of what they were, and the next steps pull the variables back.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from tieline_agent.model.point import Point
+from tieline_agent.steps.condensed.leaves import CondenseWithLeaves, DirectionWithLeaves
 from tieline_agent.steps.condensed.newton import NewtonSystem
 from tieline_agent.steps.condensed.outages import OutageSystem
 from tieline_agent.steps.condensed.periods import PeriodSystem
 from tieline_agent.steps.condensed.regularisation import Regularisation
 from tieline_shared.errors import InputError, NumericalError
-from tieline_shared.linalg.arrays import Floats
+from tieline_shared.linalg.arrays import Floats, Ints
 from tieline_shared.linalg.sparsity import add_up
 from tieline_shared.wire.condensed import Condense, Condensed, Direction, Recover, Stage
 
@@ -53,7 +55,7 @@ def _advanced(values: Floats, steps: Floats, length: float) -> Floats:
 class Barrier:
     """One region's iterates."""
 
-    def __init__(self, start: Point, barrier: float) -> None:
+    def __init__(self, start: Point, barrier: float, leaves: Sequence[Ints] = ()) -> None:
         self._model = model = start.model
         free = model.lower < model.upper
         free[model.slacks] = True
@@ -68,7 +70,8 @@ class Barrier:
         self.size = len(self._variables)
         intact = PeriodSystem if len(model.blocks) > 1 else NewtonSystem
         kind = OutageSystem if model.outages else intact
-        self._system = kind(model, np.flatnonzero(~free))
+        self._system = kind(model, np.flatnonzero(~free), leaves)
+        self.boundary_size = len(model.boundary) - len(self._system.plan.absorbed)
         self._barrier = barrier
         self.point = start
         self._origin = self._here = origin = self._centred(start)
@@ -142,6 +145,19 @@ class Barrier:
         self._system.assemble(point, self._spread(z / distance), regularisation)
         self._lengths = primal, dual
 
+    def _take_in(self, request: Condense) -> bool:
+        """Add any leaves' systems to this one. False if they have none."""
+        self._sides = self._right, self._centring
+        if not isinstance(request, CondenseWithLeaves):
+            return True
+        if request.matrices is None:
+            return False
+        self._system.leaf_matrices = request.matrices
+        self._sides = self._right.copy(), self._centring.copy()
+        for side, more in zip(self._sides, (request.vector, request.centring), strict=True):
+            side[self._system.plan.absorbed] += more
+        return True
+
     def condense(self, request: Condense) -> Condensed:
         """Move along the direction, and reduce the Newton system there to the boundary."""
         if self._lengths != (request.primal_length, request.dual_length):
@@ -150,8 +166,8 @@ class Barrier:
         stages: list[Stage] = []
         excess, vectors = 0, np.zeros((2, 0))
         self._condensed = False
-        if found := self._system.condense(request.regularisation):
-            reduced = np.array([self._system.reduce(v) for v in (self._right, self._centring)])
+        if self._take_in(request) and (found := self._system.condense(request.regularisation)):
+            reduced = np.array([self._system.reduce(side) for side in self._sides])
             if np.isfinite(reduced).all():
                 (stages, excess), vectors, self._condensed = found, reduced, True
         return Condensed(
@@ -170,7 +186,9 @@ class Barrier:
         if not self._condensed:
             raise InputError("recover needs a condense step with a regular system before it")
         here, barrier = self._here, request.barrier
-        step = self._system.recover(self._right + barrier * self._centring, request.boundary_step)
+        step = self._system.recover(
+            self._sides[0] + barrier * self._sides[1], request.boundary_step
+        )
         if not np.isfinite(step).all():
             raise NumericalError("the Newton step has left the range of floating-point numbers")
         dx, d_multipliers = np.split(step, [len(here.x)])
@@ -179,8 +197,11 @@ class Barrier:
         self._origin, self._direction = here, _Iterate(dx, d_multipliers, d_distance, dz)
         self._barrier, self._lengths, self._condensed = barrier, None, False
         fraction = min(max(0.99, 1 - barrier), 1 - 1e-6)
-        return Direction(
+        direction = Direction(
             primal_length=_longest_step(here.distance, d_distance, fraction),
             dual_length=_longest_step(here.z, dz, fraction),
             slope=float(self.point.slopes[0] @ dx - barrier * (d_distance / here.distance).sum()),
         )
+        if len(absorbed := self._system.plan.absorbed):
+            return DirectionWithLeaves(**dict(direction), leaf_steps=step[absorbed])
+        return direction

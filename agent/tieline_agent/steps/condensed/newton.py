@@ -6,11 +6,15 @@
 The midpoints' angles, voltages and balances are shared with the neighbours, and are ordered last.
 With them held, the interior is regular even without a reference bus or a generator.
 
+A leaf is a child that has ties to this region alone. Its small matrix is added to the sparse one,
+and those ties are then interior. So the work grows linearly with the number of leaves.
+
 Each limit c(x) − s = 0 is eliminated with its slack before factoring. Their rows read
 Σ_s·ds − dκ = −r_s and J·dx − ds − ε·dκ = −h. So with w = 1/(1/Σ_s + ε),
 dκ = w·(J·dx + h + r_s/Σ_s), and H gains Jᵀ·w·J.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +24,7 @@ from tieline_agent.model.point import Point
 from tieline_agent.steps.condensed.factor import Factor, Schur
 from tieline_agent.steps.condensed.regularisation import Regularisation, uneven_shares
 from tieline_shared.linalg.arrays import Floats, Ints, pack_symmetric
+from tieline_shared.linalg.layout import NO_ROWS
 from tieline_shared.linalg.sparsity import Pattern, add_up
 from tieline_shared.wire.condensed import Stage
 from tieline_shared.wire.setup import PRICE_SCALE
@@ -28,11 +33,17 @@ from tieline_shared.wire.setup import PRICE_SCALE
 class Plan:
     """Where the entries of H, J and Jᵀ·w·J lie in the reduced system."""
 
-    def __init__(self, model: Model, fixed: Ints) -> None:
+    def __init__(self, model: Model, fixed: Ints, leaves: Sequence[Ints] = ()) -> None:
+        """Each leaf is given by its places on the boundary."""
         layout, n, m = model.equations.layout, model.equations.n, model.equations.m
         jacobian, hessian = layout.jacobian, layout.hessian
         shared = model.boundary.copy()
         shared[model.injection_places] = n + model.midpoint_rows
+        absorbed = np.concatenate([NO_ROWS, *leaves])
+        self.absorbed: Ints = shared[absorbed]
+        """The leaves' places in (dx, dκ), one after the other."""
+        triangles = [shared[own][np.array(np.triu_indices(len(own)))] for own in leaves]
+        shared = np.delete(shared, absorbed)
         if len(model.links) > 1:
             shared = np.concatenate([shared, *(n + links.rows for links in model.links)])
         used = np.unique(jacobian.columns[jacobian.rows >= model.row_ends[len(model.blocks) - 1]])
@@ -41,10 +52,12 @@ class Plan:
         shared = np.r_[shared, self.set_points]
         inside = np.ones(n + m, bool)
         inside[np.r_[fixed, model.slacks, n + model.limit_rows, model.boundary, shared]] = False
+        inside[self.absorbed] = True
         self.unknowns: Ints = np.r_[np.flatnonzero(inside), shared]
         """Places in (dx, dκ): the interior, the boundary, links between periods, set points."""
         self.interior_size = size = len(self.unknowns) - len(shared)
-        self.interior_equations = int(inside[n:].sum())
+        self.interior_equations = int(inside[n:].sum() - (self.absorbed >= n).sum())
+        """Without the midpoints' balances, which the coordinator counts."""
         number = np.full(n + m, -1)
         number[self.unknowns] = np.arange(len(self.unknowns))
 
@@ -54,8 +67,11 @@ class Plan:
         entries = entries[np.argsort(jacobian.rows[entries], kind="stable")]
         self.pairs = _pairs_within_rows(entries, jacobian.rows[entries])
 
-        first = number[np.r_[hessian.rows, n + jacobian.rows, jacobian.columns[self.pairs[0]]]]
-        second = number[np.r_[hessian.columns, jacobian.columns, jacobian.columns[self.pairs[1]]]]
+        own = (
+            np.r_[hessian.rows, n + jacobian.rows, jacobian.columns[self.pairs[0]]],
+            np.r_[hessian.columns, jacobian.columns, jacobian.columns[self.pairs[1]]],
+        )
+        first, second = number[np.hstack([own, *triangles])]
         diagonal = np.arange(len(self.unknowns))
         rows = np.r_[np.minimum(first, second), diagonal]
         columns = np.r_[np.maximum(first, second), diagonal]
@@ -64,7 +80,9 @@ class Plan:
         self.size = whole.size
         self.places = np.full(len(rows), whole.size)
         self.places[kept] = places
-        self.places, self.diagonal = np.split(self.places, [len(first)])
+        self.places, self.of_leaves, self.diagonal = np.split(
+            self.places, [len(own[0]), len(first)]
+        )
 
         split = whole.starts[size]
         self.interior = Pattern((size, size), whole.rows[:split], whole.columns[:split])
@@ -89,14 +107,16 @@ def _pairs_within_rows(entries: Ints, rows: Ints) -> tuple[Ints, Ints]:
 class NewtonSystem:
     """Right-hand sides and solutions are vectors over (dx, dκ)."""
 
-    def __init__(self, model: Model, fixed: Ints) -> None:
+    def __init__(self, model: Model, fixed: Ints, leaves: Sequence[Ints] = ()) -> None:
         self._model = model
+        self.leaf_matrices = np.zeros(0)
+        """Their upper triangles, one after the other."""
         derived = model.equations.layout.derived
         # Read once and stored as one, since threads share a layout.
         key, plan = derived.get("plan", (None, None))
-        if key != fixed.tobytes():
-            plan = Plan(model, fixed)
-            derived["plan"] = fixed.tobytes(), plan
+        if key != (wanted := [part.tobytes() for part in (fixed, *leaves)]):
+            plan = Plan(model, fixed, leaves)
+            derived["plan"] = wanted, plan
         self.plan: Plan = plan
         self._factor = Factor(plan.interior)
         self._damped = np.ones(model.equations.n)
@@ -123,6 +143,7 @@ class NewtonSystem:
     def factor(self, delta: float) -> int | None:
         """The interior's excess of negative pivots with this δ; None on breakdown."""
         plan, values, n = self.plan, self._values.copy(), self._model.equations.n
+        values[plan.of_leaves] += self.leaf_matrices
         if delta:
             is_variable = plan.unknowns < n
             shares = uneven_shares(is_variable.sum()) * self._damped[plan.unknowns[is_variable]]

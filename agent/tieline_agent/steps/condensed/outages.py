@@ -1,13 +1,7 @@
 """The Newton system with outages: a star around each period's set points s.
 
 With s and the boundary held, no block touches another, so one factorisation condenses them all.
-What is left of a period is dense in s, as N = W⁻¹·J·W⁻ᵀ for a diagonal J of signs. In σ = W⁻ᵀ·s,
-
-    ½·σᵀJσ + σᵀ·(F·(u, y) + Σ Fₖ·uₖ) + Σ ½·uₖᵀAₖuₖ + …
-
-for the base case's boundary u, its links y to other periods, and each outage's boundary uₖ. The
-directions of σ that some uₖ can see are sent as more unknowns of the period, so no single set point
-shows. The rest are eliminated here. Right-hand sides and the steps of s stay exact.
+`stars.py` takes it from there.
 """
 
 from dataclasses import dataclass
@@ -15,14 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from tieline_agent.steps.condensed.chain import Chain, Element, visible, whitening
 from tieline_agent.steps.condensed.factor import Schur
 from tieline_agent.steps.condensed.many import Schurs
 from tieline_agent.steps.condensed.newton import NewtonSystem
+from tieline_agent.steps.condensed.stars import Matrices, Places, Stars
 from tieline_shared.linalg.arrays import Floats, Ints
 from tieline_shared.linalg.sparsity import Pattern
 from tieline_shared.wire.condensed import Stage
-from tieline_shared.wire.setup import PRICE_SCALE
 
 CHUNK_ENTRIES = 1_000_000
 """Outages are condensed in groups of about this many unknowns × columns, to stay in the cache."""
@@ -40,26 +33,11 @@ class _Blocks:
 
 
 @dataclass(frozen=True)
-class _Period:
-    """Places among the shared unknowns. A block's columns are s, u and, in a base case, y."""
+class _Period(Places):
+    """A block's columns are s, u and, in a base case, y."""
 
-    set_points: Ints
-    rest: Ints
-    """The boundary, the links into the period, and those out of it."""
-    incoming: int
-    outage_rows: Ints
     base: _Blocks
     outages: list[_Blocks]
-
-
-@dataclass(frozen=True)
-class _Star:
-    """W, J, F and all Fₖ side by side."""
-
-    white: Floats
-    signs: Floats
-    to_rest: Floats
-    to_outages: Floats
 
 
 class OutageSystem(NewtonSystem):
@@ -69,38 +47,14 @@ class OutageSystem(NewtonSystem):
         """The boundary's stages and the excess of negative pivots; None on breakdown."""
         if (excess := self.factor(delta)) is None:
             return None
-        self._stars: list[_Star] = []
-        exact, shown, usual_steps, outages = [], [], [], []
-        size = len(self._usual_step)
+        periods, matrices = self._periods, map(self._matrices, self._periods)
         try:
-            for period in self._periods:
-                star, rest, own = self._star(period)
-                self._stars.append(star)
-                signed = star.to_rest * star.signs[:, None]
-                exact.append(_element(rest - star.to_rest.T @ signed, size, period.incoming))
-
-                reach = star.to_outages * np.tile(self._usual_after, len(own))
-                basis, signs = visible(reach, star.signs, self._visible)
-                excess += int((star.signs < 0).sum() - (signs < 0).sum())
-                seen = basis @ star.to_rest
-                hidden = star.to_rest - basis.T @ seen
-                rest = rest - hidden.T @ (hidden * star.signs[:, None])
-                matrix = np.block([[rest, seen.T], [seen, np.diag(signs)]])
-                order = np.r_[:size, len(rest) : len(matrix), size : len(rest)]
-                matrix = matrix[np.ix_(order, order)]
-                shown.append(_element(matrix, size + len(signs), period.incoming))
-                usual = np.linalg.norm(basis @ reach, axis=1).clip(PRICE_SCALE**0.5)
-                usual_steps.append(np.r_[self._usual_step, usual])
-                outages.append(_packed(own, basis @ star.to_outages))
-            self._chain, chain = Chain(exact), Chain(shown)
-            parts = zip(chain.stages(usual_steps, self._visible), usual_steps, outages, strict=True)
-            stages = [
-                Stage(**dict(stage) | {"set_points": len(usual) - size, "outages": packed})
-                for stage, usual, packed in parts
-            ]
-        except ValueError:  # of LAPACK, or of a stage that is not finite
+            self._stars = Stars(
+                periods, matrices, self._usual_step, self._usual_after, self._visible
+            )
+        except ValueError:
             return None
-        return stages, excess + chain.excess
+        return self._stars.stages, excess + self._stars.excess
 
     def _condensed(self, blocks: _Blocks) -> Floats:
         """A matrix for each block."""
@@ -109,57 +63,22 @@ class OutageSystem(NewtonSystem):
         matrices[blocks.corner_places] += self._factored[blocks.corner]
         return matrices
 
-    def _star(self, period: _Period) -> tuple[_Star, Floats, Floats]:
-        """With the base case's matrix in u and y, and each Aₖ."""
+    def _matrices(self, period: _Period) -> Matrices:
         (base,), count = self._condensed(period.base), len(period.set_points)
-        pivot, size = base[:count, :count].copy(), len(self._usual_after)
+        size = len(self._usual_after)
         own, across = [np.zeros((0, size, size))], [np.zeros((0, size, count))]
         for blocks in period.outages:
             matrices = self._condensed(blocks)
-            pivot += matrices[:, :count, :count].sum(axis=0)
+            base[:count, :count] += matrices[:, :count, :count].sum(axis=0)
             own.append(matrices[:, count:, count:].copy())
             across.append(matrices[:, count:, :count].copy())
-        white, signs = whitening(pivot)
-        stacked = np.concatenate(across).reshape(len(period.outage_rows), count)
-        star = _Star(white, signs, white @ base[:count, count:], white @ stacked.T)
-        return star, base[count:, count:], np.concatenate(own)
-
-    def _without_set_points(self, shared: Floats, outage_step: Floats) -> tuple[Floats, Floats]:
-        """The right-hand side once s is eliminated and uₖ is known, and the chain's part of it."""
-        shared, model = shared.copy(), self._model
-        for period, star in zip(self._periods, self._stars, strict=True):
-            force = star.white @ shared[period.set_points]
-            force -= star.to_outages @ outage_step[period.outage_rows]
-            shared[period.set_points] = force
-            shared[period.rest] -= star.to_rest.T @ (star.signs * force)
-        links = slice(len(model.boundary), len(shared) - len(self.plan.set_points))
-        return shared, np.r_[shared[: self._base_size], shared[links]]
-
-    def _sigmas(
-        self, shared: Floats, chained: Floats, boundary_step: Floats
-    ) -> tuple[Floats, list[Floats]]:
-        """The step of the boundary and the links, and each period's σ."""
-        links = self._chain.recover(chained, boundary_step[: self._base_size])[self._base_size :]
-        step = np.r_[boundary_step, links]
-        return step, [
-            star.signs * (shared[period.set_points] - star.to_rest @ step[period.rest])
-            for period, star in zip(self._periods, self._stars, strict=True)
-        ]
+        return Matrices(base, np.concatenate(own), np.concatenate(across))
 
     def reduce(self, right: Floats) -> Floats:
-        still = np.zeros(len(self._model.boundary))
-        shared, chained = self._without_set_points(super().reduce(right), still)
-        _, sigmas = self._sigmas(shared, chained, still)
-        for period, star, sigma in zip(self._periods, self._stars, sigmas, strict=True):
-            shared[period.outage_rows] -= star.to_outages.T @ sigma
-        shared[: self._base_size] = self._chain.reduce(chained)
-        return shared[: len(still)]
+        return self._stars.reduce(super().reduce(right))
 
     def recover(self, right: Floats, boundary_step: Floats) -> Floats:
-        shared, chained = self._without_set_points(super().reduce(right), boundary_step)
-        step, sigmas = self._sigmas(shared, chained, boundary_step)
-        steps = [star.white.T @ sigma for star, sigma in zip(self._stars, sigmas, strict=True)]
-        return super().recover(right, np.concatenate([step, *steps]))
+        return super().recover(right, self._stars.recover(super().reduce(right), boundary_step))
 
     @property
     def _base_size(self) -> int:
@@ -239,15 +158,3 @@ class _Sorted:
 
     def between(self, start: int, stop: int) -> Ints:
         return self._order[slice(*np.searchsorted(self._owners, [start, stop]))]
-
-
-def _element(matrix: Floats, size: int, incoming: int) -> Element:
-    return Element(matrix[:size, :size], matrix[:size, size:], -matrix[size:, size:], incoming)
-
-
-def _packed(own: Floats, across: Floats) -> Floats:
-    """As `Stage.outages` has them."""
-    count, size, _ = own.shape
-    upper = np.triu_indices(size)
-    columns = across.T.reshape(count, size * len(across))
-    return np.hstack([own[:, upper[0], upper[1]], columns]).ravel()

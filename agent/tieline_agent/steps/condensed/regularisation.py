@@ -51,9 +51,12 @@ class Regularisation:
         dual /= np.clip(dual * np.abs(multiplier_step) / STEP_ERROR, 1.0, MAX_RELIEF)
         # Behind a bottleneck, curvature is as large as the prices and outweighs more rounding.
         dual /= np.maximum(np.abs(point.multipliers) / PRICE_SCALE, 1.0)
-        return Regularisation(
-            PRIMAL * scale, dual, np.clip(VISIBLE_SHARE * barrier, *VISIBLE_RANGE)
-        )
+        return Regularisation(PRIMAL * scale, dual, least_visible(barrier))
+
+
+def least_visible(barrier: float) -> float:
+    """Of the links and set points that a boundary is shown."""
+    return float(np.clip(VISIBLE_SHARE * barrier, *VISIBLE_RANGE))
 
 
 def uneven_shares(count: int) -> Floats:

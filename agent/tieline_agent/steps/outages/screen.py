@@ -18,7 +18,7 @@ from tieline_agent.steps.start.outages import same_base
 from tieline_shared.errors import InputError
 from tieline_shared.grid.outage_limits import check_outage_count
 from tieline_shared.linalg.arrays import Floats, Ints
-from tieline_shared.results import ContingencyResult, RegionResult, severity
+from tieline_shared.results import SECURE_PU, ContingencyResult, RegionResult, severity
 from tieline_shared.results.outage_states import States
 from tieline_shared.results.totals import grouped
 from tieline_shared.wire.outages import (
@@ -183,9 +183,11 @@ class Screen:
             for key, block in model.outages.items():
                 readings = Readings(point, block, model.links[key.period - 1])
                 label = self._labels[key.outage or 0]
-                self._records[key] = recorder.record(
-                    readings, missed(readings), label, key.period, solved=True
-                )
+                record = recorder.record(readings, missed(readings), label, key.period, solved=True)
+                flow, self._records[key] = self._records.get(key), record
+                if flow and flow.violation_pu > SECURE_PU:  # its tiny imbalances do matter
+                    record.violation_pu = flow.violation_pu
+                    record.violations = flow.violations + record.violations
         by_outage = grouped(self._records, lambda key: key.outage)
         for number, (outage, label) in enumerate(
             zip(self._plan.outages, self._labels, strict=True)

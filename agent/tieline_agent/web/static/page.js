@@ -55,11 +55,22 @@ function update() {
   openView(run, view.leave.signal);
 }
 
+function showHosted({ name, hosted }) {
+  const list = byId("hosted");
+  if (hosted.length < 2 || !list.hidden) return;
+  fill(list, hosted.map((each) => html("option", { value: each }, each)));
+  Object.assign(list, { value: name, hidden: false });
+  list.addEventListener("change", () => {
+    location.search = new URLSearchParams({ region: list.value });
+  });
+}
+
 const refresh = poll(readAgent, EVERY_MS, (answer) => {
   if (!answer) return;
   agent = answer;
   document.title = `${agent.status.name} · Tieline`;
   fill(byId("region"), `The agent of ${agent.status.name}`);
+  showHosted(agent.status);
   byId("desk").hidden = false;
   showData(agent);
   update();

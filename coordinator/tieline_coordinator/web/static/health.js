@@ -2,6 +2,7 @@
 import { byId, card, fill, html, note, refill } from "./dom.js";
 import { compareNames, counted } from "./format.js";
 import { regionMap } from "./map.js";
+import { placeInTree } from "./result-tables.js";
 
 let known = { regions: [], ties: [] };
 const presentMap = html("div");
@@ -9,7 +10,8 @@ const presentMap = html("div");
 let used = [];
 const outdated = html("p", { class: "caveat warning", hidden: true });
 
-function healthEntry({ name, healthy, message, share, buses, data_version: version }) {
+function healthEntry(region) {
+  const { name, healthy, message, share, buses, data_version: version } = region;
   const size = share === "boundary" ? "private" : `${buses} ${buses === 1 ? "bus" : "buses"}`;
   const mark = html("span", {
     class: `badge ${healthy ? "good" : "alarm"}`,
@@ -26,6 +28,7 @@ function healthEntry({ name, healthy, message, share, buses, data_version: versi
       html("span", { class: "grow" }, name),
       healthy && html("small", {}, `${size} · data v${version}`),
     ),
+    placeInTree(region) && note(placeInTree(region)),
     !healthy && html("p", { class: "problem" }, message),
   );
 }

@@ -16,6 +16,10 @@ import {
 import { numberColumn, table, textColumn } from "./table.js";
 import { busName } from "./voltage-profile.js";
 
+/** Empty for a region whose own agent talks to the coordinator. */
+export const placeInTree = ({ host, parent }) =>
+  [host && `in ${host}`, parent && `below ${parent}`].filter(Boolean).join(", ");
+
 export function regionTable(regions, { buses, status, objective_kind: kind }, units) {
   const live = groupBy(buses.filter((bus) => bus.vm_pu > 0), (bus) => bus.region);
   function spanColumn(title, field, digits) {
@@ -31,6 +35,7 @@ export function regionTable(regions, { buses, status, objective_kind: kind }, un
   const { name, unit, digits } = OBJECTIVES[kind];
   const columns = [
     textColumn("Region", (region) => region.name),
+    regions.some(placeInTree) && textColumn("Agent", placeInTree),
     numberColumn("Data version", (region) => region.data_version, String),
     units &&
     numberColumn(`${name}, ${unit}`, (region) => region.cost, (cost) => fixed(cost, digits)),

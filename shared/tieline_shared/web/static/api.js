@@ -28,13 +28,21 @@ export const token = {
   forget: () => sessionStorage.removeItem(TOKEN_KEY),
 };
 
+/** An agent may host several regions. The page's address names the one in view. */
+function located(path) {
+  const url = new URL(`v1/${path}`, location.href);
+  const region = new URLSearchParams(location.search).get("region");
+  if (region && SERVICE === "agent") url.searchParams.set("region", region);
+  return url;
+}
+
 /** A refused token is also announced as the window's event `unauthorized`. */
 export async function request(
   path,
   { headers, signal = AbortSignal.timeout(TIMEOUT_MS), ...rest } = {},
 ) {
   const bearer = token.get() && { Authorization: `Bearer ${token.get()}` };
-  const response = await fetch(`v1/${path}`, {
+  const response = await fetch(located(path), {
     headers: { ...bearer, ...headers },
     signal,
     cache: "no-store",

@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TypeVar
 
-from tieline_coordinator.links.protocols import Answer, StillWorking
-from tieline_coordinator.settings import CoordinatorSettings
 from tieline_shared.errors import Fault, InputError, ProtocolError, UnreachableError
+from tieline_shared.links.protocols import Answer, StillWorking
+from tieline_shared.links.settings import LinkSettings
 from tieline_shared.names import MAX_NAME_LENGTH
 from tieline_shared.results.runs import Problem
 from tieline_shared.schema import Output
@@ -31,7 +31,7 @@ M = TypeVar("M", bound=Output)
 class RemoteAgent(ABC):
     """Threads may share it. If it is given a name, no other may answer."""
 
-    def __init__(self, address: str, settings: CoordinatorSettings, name: str | None) -> None:
+    def __init__(self, address: str, settings: LinkSettings, name: str | None) -> None:
         self.address = address
         self.name = self._configured_name = name
         self._sends = JSON
@@ -78,11 +78,12 @@ class RemoteAgent(ABC):
         if largest(reply) > reply.max_magnitude:
             raise ProtocolError(f"Its reply holds a number beyond ±{reply.max_magnitude:g}.")
         if isinstance(reply, RegionInfo):
-            self._accept_name(reply.name)
+            self._accept_names(reply)
         return reply
 
-    def _accept_name(self, name: str) -> None:
-        if not 0 < len(name) <= MAX_NAME_LENGTH or "\n" in name:
+    def _accept_names(self, info: RegionInfo) -> None:
+        name, names = info.name, [region.name for region in (info, *info.others)]
+        if not all(0 < len(each) <= MAX_NAME_LENGTH and "\n" not in each for each in names):
             raise ProtocolError(f"Its name is not one line of 1 to {MAX_NAME_LENGTH} characters.")
         if self._configured_name not in (None, name):
             raise InputError(

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+from tieline_shared.results import Communication
 from tieline_shared.wire.lifecycle import RegionInfo
-from tieline_shared.wire.messages import Reply, Request
+from tieline_shared.wire.messages import Reply, Request, count_floats
+from tieline_shared.wire.relay import Relayed
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,23 @@ class Link(Protocol):
         """The number of agents."""
 
     def exchange(self, requests: Sequence[Request]) -> list[Answer]:
-        """One round trip: a request for each agent, in the natural order of the regions' names.
+        """One round trip: a request for each agent, in the natural order of their names.
 
         If an agent raises `NumericalError`, the step still counts as taken by all, and the run
         may go on with the next number.
         """
+
+
+def traffic(requests: Sequence[Request], answers: Sequence[Answer]) -> Communication:
+    """Of one round trip, with all that it has caused further down."""
+    replies = [answer.reply for answer in answers]
+    total = Communication(
+        floats_up=count_floats(replies),
+        floats_down=count_floats(requests),
+        bytes_up=sum(answer.bytes_up for answer in answers),
+        bytes_down=sum(answer.bytes_down for answer in answers),
+    )
+    for reply in replies:
+        if isinstance(reply, Relayed | RegionInfo) and reply.below:
+            total.add(reply.below)
+    return total

@@ -1,7 +1,7 @@
 """An agent that has joined, and fetches its requests by long poll."""
 
-from tieline_coordinator.links.remote import RemoteAgent
-from tieline_coordinator.settings import CoordinatorSettings
+from tieline_shared.links.remote import RemoteAgent
+from tieline_shared.links.settings import LinkSettings
 from tieline_shared.errors import UnreachableError
 from tieline_shared.joining.mailbox import NOT_CONNECTED, Mailbox, Parcel
 from tieline_shared.serving.keep_alive import Headers, Patience, Response, head
@@ -11,7 +11,7 @@ from tieline_shared.wire.lifecycle import RegionInfo
 class DialledInAgent(RemoteAgent):
     """It has no address, and must answer under the name that was invited."""
 
-    def __init__(self, mailbox: Mailbox, settings: CoordinatorSettings) -> None:
+    def __init__(self, mailbox: Mailbox, settings: LinkSettings) -> None:
         super().__init__("", settings, mailbox.name)
         self.mailbox = mailbox
 

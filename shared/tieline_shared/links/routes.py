@@ -1,11 +1,11 @@
-"""The operator's routes for members."""
+"""The routes for members: of a coordinator's operator, or of a parent's owner."""
 
 import asyncio
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Response
 
-from tieline_coordinator.links.members import Members, in_background
+from tieline_shared.links.members import Members, in_background
 from tieline_shared.names import MAX_NAME_LENGTH
 from tieline_shared.results.members import Invitation, InvitationRequest
 from tieline_shared.serving.bodies import BoundedRoute

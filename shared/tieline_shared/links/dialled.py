@@ -1,10 +1,10 @@
-"""An agent that the coordinator dials."""
+"""An agent that is dialled."""
 
 import ssl
 from urllib.parse import urlsplit
 
-from tieline_coordinator.links.remote import RemoteAgent
-from tieline_coordinator.settings import CoordinatorSettings
+from tieline_shared.links.remote import RemoteAgent
+from tieline_shared.links.settings import LinkSettings
 from tieline_shared.serving.credentials import read_token, tls_context
 from tieline_shared.serving.keep_alive import Connections, Headers, Patience, Response, head
 from tieline_shared.serving.proxies import proxy_for
@@ -16,7 +16,7 @@ class DialledAgent(RemoteAgent):
     def __init__(
         self,
         url: str,
-        settings: CoordinatorSettings,
+        settings: LinkSettings,
         token: bytes | None = None,
         tls: ssl.SSLContext | None = None,
         name: str | None = None,
@@ -41,16 +41,11 @@ class DialledAgent(RemoteAgent):
         return self._connections.request(message, patience), len(message)
 
 
-def connect(settings: CoordinatorSettings) -> list[DialledAgent]:
+def connect(settings: LinkSettings) -> list[DialledAgent]:
     """The configured agents. No connection is made yet."""
     entries, tls = settings.agent_entries(), None
     if any(_is_https(entry.url) for entry in entries):
-        tls = tls_context(
-            server=False,
-            cert_file=settings.agent_cert_file,
-            key_file=settings.agent_key_file,
-            ca_file=settings.agent_ca_file,
-        )
+        tls = tls_context(server=False, **settings.agent_tls()._asdict())
     return [
         DialledAgent(
             entry.url,

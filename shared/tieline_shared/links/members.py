@@ -1,23 +1,20 @@
-"""The coordinator's agents as a whole, outside any round trip."""
+"""The agents right below a coordinator or a parent, outside any round trip."""
 
 import threading
-from collections import Counter
 from collections.abc import Callable, Sequence, Set
 from concurrent.futures import Future
 from contextlib import suppress
 from datetime import datetime
 from typing import Protocol, TypeVar
 
-from tieline_coordinator.consensus.ties import match_ties
-from tieline_coordinator.links.dialled_in import DialledInAgent
-from tieline_coordinator.links.protocols import Agent
-from tieline_coordinator.settings import CoordinatorSettings
-from tieline_shared.errors import InputError, TielineError, listed
+from tieline_shared.errors import listed
 from tieline_shared.errors.refusals import ConflictError, StorageFullError
 from tieline_shared.joining.host import Host
+from tieline_shared.links.dialled_in import DialledInAgent
+from tieline_shared.links.protocols import Agent
+from tieline_shared.links.settings import LinkSettings
+from tieline_shared.links.survey import Survey, Surveyor, TieCheck
 from tieline_shared.names import natural_order
-from tieline_shared.results.runs import Regions, RegionStatus, TieStatus, extent_of
-from tieline_shared.wire.lifecycle import RegionInfo
 
 NO_AGENTS = "The coordinator has no agents. Invite one with `tieline invite NAME`."
 
@@ -55,26 +52,29 @@ class Members:
 
     def __init__(
         self,
-        settings: CoordinatorSettings,
+        settings: LinkSettings,
         dialled: Sequence[Agent],
         host: Host,
-        store: AddressBook,
+        store: AddressBook | None = None,
+        faults: TieCheck = lambda _: [],
     ) -> None:
         self.host = host
         self._settings = settings
         self._dialled = dialled
         self._store = store
-        self._survey: Future[Regions] | None = None
+        self._survey: Future[Survey] | None = None
         self._surveyed: object = None
-        self._ties: dict[str, list[str]] = {}
-        """Of each region when it last answered."""
-        names = {address: name for name, address in store.addresses().items()}
+        self._surveyor = Surveyor(faults)
+        names = {address: name for name, address in store.addresses().items()} if store else {}
         for agent in dialled:
             agent.name = agent.name or names.get(agent.address)
 
+    def __bool__(self) -> bool:
+        return bool(self._dialled or self.host.names())
+
     def check_any(self) -> None:
         """Raise `ConflictError` if there is no agent for a run."""
-        if not (self._dialled or self.host.names()):
+        if not self:
             raise ConflictError(NO_AGENTS)
 
     def check_not_dialled(self, name: str) -> None:
@@ -83,7 +83,7 @@ class Members:
             if agent.name == name:
                 raise ConflictError(
                     f"Region {name} is dialled at {agent.address}. To change that, start the "
-                    "coordinator without that --agent."
+                    "service without that --agent."
                 )
 
     def of_run(self, run_id: str) -> list[Agent]:
@@ -106,7 +106,7 @@ class Members:
             self.host.store.set_roster(run_id, None)
         return [in_background(agent.close, run_id) for agent in agents]
 
-    def survey(self) -> Future[Regions]:
+    def survey(self) -> Future[Survey]:
         """Ask every agent now. Callers share an answer under way, unless the members differ."""
         names, invited = self.host.names(), self.host.store.invited()
         if self._survey is None or self._survey.done() or self._surveyed != (names, invited):
@@ -116,86 +116,16 @@ class Members:
 
     def keep_names(self) -> None:
         """Store the names that the agents have given."""
-        self._store.keep_addresses({a.name: a.address for a in self._dialled if a.name})
+        if self._store:
+            self._store.keep_addresses({a.name: a.address for a in self._dialled if a.name})
 
     def _agents(self, joined: list[str]) -> list[Agent]:
         mailboxes = map(self.host.mailbox, joined)
         return [*self._dialled, *(DialledInAgent(box, self._settings) for box in mailboxes)]
 
-    def _ask_all(self, joined: list[str], invited: dict[str, datetime]) -> Regions:
+    def _ask_all(self, joined: list[str], invited: dict[str, datetime]) -> Survey:
         agents = self._agents(joined)
         calls = [in_background(agent.describe) for agent in agents]
-        regions, infos = [], []
-        for agent, call in zip(agents, calls, strict=True):
-            try:
-                infos.append(call.result())
-                region = _connected(agent, infos[-1])
-            except TielineError as error:
-                region = _silent(agent, error)
-            region.invited_until = invited.get(region.name or "")
-            regions.append(region)
+        survey = self._surveyor.of(agents, calls, invited)
         self.keep_names()
-        infos.sort(key=lambda info: natural_order(info.name))
-        faults = _tie_faults(infos) if len(infos) == len(regions) else []
-        unpaired = self._unpaired(regions)
-        regions += [_invited(name, until) for name, until in invited.items() if name not in joined]
-        regions.sort(key=lambda r: (r.name is None, natural_order(r.name or ""), r.url))
-        return Regions(regions=regions, ties=_ties(infos), unpaired_ties=unpaired, faults=faults)
-
-    def _unpaired(self, regions: list[RegionStatus]) -> list[str]:
-        """A region that has fallen silent is still its neighbours' partner."""
-        self._ties = ties = {
-            region.name: region.ties if region.healthy else self._ties.get(region.name, [])
-            for region in regions
-            if region.name
-        }
-        ends = Counter(tie for own in ties.values() for tie in own)
-        return sorted((tie for tie, count in ends.items() if count == 1), key=natural_order)
-
-
-def _connected(agent: Agent, info: RegionInfo) -> RegionStatus:
-    return RegionStatus(
-        url=agent.address,
-        healthy=True,
-        state="connected",
-        joined=isinstance(agent, DialledInAgent),
-        ties=[tie.name for tie in info.ties],
-        **info.model_dump(include={"name", "share", "data_version", "buses"}),
-        **dict(extent_of(info.periods)),
-    )
-
-
-def _silent(agent: Agent, error: TielineError) -> RegionStatus:
-    status = RegionStatus(
-        url=agent.address, healthy=False, state="silent", message=str(error), name=agent.name
-    )
-    if isinstance(agent, DialledInAgent):
-        status.joined, status.last_heard = True, agent.mailbox.last_heard
-    return status
-
-
-def _invited(name: str, until: datetime) -> RegionStatus:
-    message = "its agent has not joined yet"
-    return RegionStatus(
-        url="", healthy=False, state="invited", message=message, name=name, invited_until=until
-    )
-
-
-def _ties(infos: list[RegionInfo]) -> list[TieStatus]:
-    ties: dict[str, TieStatus] = {}
-    for info in infos:
-        for end in info.ties:
-            tie = ties.setdefault(
-                end.name, TieStatus(name=end.name, kind=end.kind, in_service=True)
-            )
-            tie.in_service &= end.in_service
-            setattr(tie, f"{end.side}_region", info.name)
-    return list(ties.values())
-
-
-def _tie_faults(infos: list[RegionInfo]) -> list[str]:
-    try:
-        match_ties(infos)
-    except InputError as error:
-        return [*map(str, error.faults)] or [error.message]
-    return []
+        return survey

@@ -1,0 +1,1 @@
+"""Reaching agents, as a coordinator or as their parent."""
