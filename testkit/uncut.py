@@ -35,9 +35,21 @@ def uncut_faults(path, result):
 
 def state_faults(tables, result):
     """The same for one state of a grid, whose `objective` is its cost per hour."""
+    assert [b.id for b in result.buses] == tables["bus"][:, 0].tolist()
+    assert len(result.generators) == len(tables["gen"])
+    assert len(result.branches) == len(tables["branch"])
+    vm, va = np.array([(b.vm_pu, b.va_degree) for b in result.buses]).T
+    output = np.array([complex(g.p_mw, g.q_mvar) for g in result.generators])
+    told = [
+        [complex(b.p_from_mw, b.q_from_mvar) for b in result.branches],
+        [complex(b.p_to_mw, b.q_to_mvar) for b in result.branches],
+    ]
+    return point_faults(tables, vm, va, output, result.objective, told)
+
+
+def point_faults(tables, vm, va, output, objective, told=None):
+    """The same from arrays in a result's units. `told` has the flows at both ends, if any."""
     base, bus, gen, branch = (tables[name] for name in ("base", "bus", "gen", "branch"))
-    assert [b.id for b in result.buses] == bus[:, 0].tolist()
-    assert (len(result.generators), len(result.branches)) == (len(gen), len(branch))
     order = np.argsort(bus[:, 0])
 
     def incidence(ids):
@@ -56,14 +68,8 @@ def state_faults(tables, result):
     y_to = sp.diags(shunted) @ end - sp.diags(y / ratio) @ start
     y_bus = start.T @ y_from + end.T @ y_to + sp.diags((bus[:, 4] + 1j * bus[:, 5]) / base)
 
-    vm, va = np.array([(b.vm_pu, b.va_degree) for b in result.buses]).T
     v = vm * np.exp(1j * np.deg2rad(va))
-    output = np.array([complex(g.p_mw, g.q_mvar) for g in result.generators])
     flows = [(ends @ v) * (matrix @ v).conj() for ends, matrix in ((start, y_from), (end, y_to))]
-    told = [
-        np.array([complex(b.p_from_mw, b.q_from_mvar) for b in result.branches]),
-        np.array([complex(b.p_to_mw, b.q_to_mvar) for b in result.branches]),
-    ]
     injected = (place.T @ output - bus[:, 2] - 1j * bus[:, 3]) / base
 
     def outside(values, low, high):
@@ -77,11 +83,11 @@ def state_faults(tables, result):
         "q": outside(output.imag, running * gen[:, 4], running * gen[:, 3]) / base,
         "rating": (branch[:, 5] > 0) * (np.abs(flows).max(axis=0) - branch[:, 5] / base),
         "angle": limited * np.deg2rad(outside((start - end) @ va, branch[:, 11], branch[:, 12])),
-        "flows": np.abs(np.array(told) / base - flows),
+        "flows": np.zeros(1) if told is None else np.abs(np.array(told) / base - flows),
     }
     faults = {name: e.max() for name, e in excess.items() if not e.max() <= POWER_TOLERANCE}
     curves = zip(tables["gencost"], output.real, running, strict=True)
     cost = sum(on * np.polyval(row[4 : 4 + int(row[3])], p) for row, p, on in curves)
-    if not abs(result.objective - cost) <= COST_TOLERANCE * max(abs(cost), 1):
-        faults["cost"] = result.objective - cost
+    if not abs(objective - cost) <= COST_TOLERANCE * max(abs(cost), 1):
+        faults["cost"] = objective - cost
     return faults

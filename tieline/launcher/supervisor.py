@@ -42,7 +42,8 @@ def supervise(start_method: str, reports: IO[str]) -> None:
     order = json.loads(line)
     folder = Path(tempfile.mkdtemp(prefix="tieline-"))
     children: list[BaseProcess] = []
-    names, services = order["names"], {}
+    names = order["names"]
+    services: dict[int, dict[str, Any]] = {}
 
     def start(title: str, serve: Callable[..., None], settings: object) -> dict[str, Any]:
         # Bound and listening already, so that callers wait in the backlog and nobody polls.

@@ -98,7 +98,8 @@ def _across(graph: dict[int, set[int]]) -> list[int]:
 def _packed(groups: Sequence[list[int]], rows: Sequence[int], share: float) -> list[list[int]]:
     """The groups in their order, in even stretches of about `share` rows."""
     sizes = np.array([sum(rows[at] for at in group) for group in groups])
-    count, stretches = max(1, round(sizes.sum() / share)), defaultdict(list)
+    count = max(1, round(sizes.sum() / share))
+    stretches: dict[int, list[int]] = defaultdict(list)
     for group, middle in zip(groups, np.cumsum(sizes) - sizes / 2, strict=True):
         stretches[int(middle * count / sizes.sum())] += group
     return list(stretches.values())

@@ -145,7 +145,8 @@ def largest_misses(point: Point) -> Floats:
     """Of each outage in the model, in p.u. on the region's own base."""
     network, blocks = point.model.first.network, point.model.outages.values()
     found = [point.x[b.misses.variables].max(initial=0.0) if b.misses else 0.0 for b in blocks]
-    return np.array(found, float) * (network.base_mva / network.region.base_mva)
+    largest: Floats = np.array(found, float) * (network.base_mva / network.region.base_mva)
+    return largest
 
 
 def _penalty(readings: Readings, block: OutageBlock) -> float:

@@ -72,7 +72,7 @@ class Condensation:
         for group in families.groups():
             layout = self._layout(group, parts)
             steps = usual[np.searchsorted(whole.numbers, layout.numbers)]
-            merge = SnapshotMerge(layout) if snapshot else StagedMerge(layout, steps)
+            merge: Merge = SnapshotMerge(layout) if snapshot else StagedMerge(layout, steps)
             self._merges.append((group, merge))
 
         own: list[Any] = []
