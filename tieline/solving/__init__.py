@@ -156,7 +156,7 @@ def solve(
         if study.bundled in PAPER_CASES and method in _METHODS_WITH_PRESETS:
             parameters = {"preset": study.bundled, **(parameters or {})}
             options = run_options(**wishes, parameters=parameters)
-        for note in study.notes:
+        for note in (notes := study.notes):
             _log.warning(note)
         extent = study.checked_extent(options)
         if out is not None:
@@ -167,19 +167,21 @@ def solve(
             shared = max(extent.periods, 1) * (share == "sparse")
             places = placed(study.regions, nest=nest, shared_periods=shared)
         _log.info("%s %s", verb, _plan(study, extent, method, places if launcher else None))
+        kept = None if out is None else study
         if launcher:
             began = time.perf_counter()
             url = launcher.start(study.regions, share=share, places=places).coordinator.url
+            del study  # the agents have it now, and may need its memory
             result = _solve_over_http(url, options, began, on_iteration)
         else:
             result = _solve_here(study, options, share, places, on_iteration)
     # Only a flow finds more to say than the study did.
-    found = [note for note in result.notes if task == "flow" and note not in study.notes]
+    found = [note for note in result.notes if task == "flow" and note not in notes]
     for note in found:
         _log.warning(note)
-    result.notes = [*study.notes, *found]
+    result.notes = [*notes, *found]
     if out is not None:
-        save(result, study, Path(out))
+        save(result, kept, Path(out))
     return result
 
 

@@ -46,9 +46,14 @@ class Point:
         return self.model.equations.layout.jacobian.matrix(self.slopes[1])
 
     @cached_property
+    def transposed(self) -> Any:
+        """The same for ∇hᵀ."""
+        return self.model.equations.layout.jacobian.matrix(self.slopes[1], transposed=True)
+
+    @cached_property
     def gradient(self) -> Floats:
         """∇f + ∇hᵀκ. At an optimum, bounds and consensus balance it."""
-        gradient: Floats = self.slopes[0] + self.jacobian.T @ self.multipliers
+        gradient: Floats = self.slopes[0] + self.transposed @ self.multipliers
         return gradient
 
     @cached_property

@@ -326,10 +326,11 @@ class Session:
     def _finish(self, request: Finish) -> Finished:
         if self._scheduled:
             return Finished(result=self._scheduled.result(self._info, request.status))
-        self._result = result = region_result(self.point, self._info, request.status)
+        self._barrier = None  # a host of many regions needs its memory for their results
+        result = region_result(self.point, self._info, request.status)
         result.notes += self._notes
         if self._screen:
-            self.states = self._screen.report(self.point, result)
+            self._result, self.states = result, self._screen.report(self.point, result)
         return Finished(result=result)
 
     def _recall(self, request: Recall) -> Recalled:

@@ -37,10 +37,21 @@ def read_region(path: str | Path) -> Region:
     else:
         faults = region_faults(region)
         if not faults:
-            return region
+            return _compact(region)
     raise InputError(
         f"{path} is not a valid region file:", (replace(f, source=path.name) for f in faults)
     )
+
+
+def _compact(region: Region) -> Region:
+    """Let rows share their sets of given fields, which take half of their memory. None changes."""
+    known: dict[frozenset[str], set[str]] = {}
+    for row in (*region.buses, *region.branches):
+        given = row.__pydantic_fields_set__
+        object.__setattr__(
+            row, "__pydantic_fields_set__", known.setdefault(frozenset(given), given)
+        )
+    return region
 
 
 def read_json(path: Path) -> Any:

@@ -1,5 +1,6 @@
 """Fixed sparsity patterns, so that an iteration moves only values."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -36,12 +37,20 @@ class Pattern:
         return np.searchsorted(self.columns, np.arange(self.shape[1] + 1))
 
     @cached_property
-    def _compressed(self) -> tuple[Any, Any]:
-        return self.rows.astype(np.int32), self.starts.astype(np.int32)
+    def _blanks(self) -> tuple[Any, Any]:
+        """SciPy's checks of a new matrix take longer than a small region's product with it."""
+        compressed = self.rows.astype(np.int32), self.starts.astype(np.int32)
+        blank = sp.csc_matrix((np.zeros(self.size), *compressed), shape=self.shape)
+        blanks = blank, blank.T
+        for each in blanks:
+            each.data = None
+        return blanks
 
-    def matrix(self, values: Floats) -> Any:
+    def matrix(self, values: Floats, *, transposed: bool = False) -> Any:
         """A SciPy matrix that shares `values`."""
-        return sp.csc_matrix((values, *self._compressed), shape=self.shape)
+        matrix = copy(self._blanks[transposed])
+        matrix.data = np.ascontiguousarray(values)
+        return matrix
 
 
 def add_up(places: Ints, values: Floats, size: int) -> Floats:

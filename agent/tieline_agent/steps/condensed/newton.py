@@ -127,7 +127,7 @@ class NewtonSystem:
         model, plan, epsilon = self._model, self.plan, regularisation.dual
         pattern, entries = model.equations.layout.jacobian, point.slopes[1]
         self._visible = regularisation.visible
-        self._jacobian, self._transposed = point.jacobian, point.jacobian.T
+        self._jacobian, self._transposed = point.jacobian, point.transposed
         self._slack_give = 1 / stiffness[model.slacks]
         self._w = 1 / (self._slack_give + epsilon[model.limit_rows])
         weights = np.zeros(model.equations.m)
@@ -139,6 +139,7 @@ class NewtonSystem:
         diagonal = np.concatenate([stiffness + regularisation.primal * self._damped, -epsilon])
         self._values[plan.diagonal] += diagonal[plan.unknowns]
         self._coupling = plan.coupling.matrix(self._values[plan.coupling_entries])
+        self._back = plan.coupling.matrix(self._coupling.data, transposed=True)
 
     def factor(self, delta: float) -> int | None:
         """The interior's excess of negative pivots with this δ; None on breakdown."""
@@ -189,7 +190,7 @@ class NewtonSystem:
     def reduce(self, right: Floats) -> Floats:
         """The boundary's right-hand side."""
         reduced, size = self._eliminate_limits(right)[0], self.plan.interior_size
-        boundary: Floats = reduced[size:] - self._coupling.T @ self._factor.solve(reduced[:size])
+        boundary: Floats = reduced[size:] - self._back @ self._factor.solve(reduced[:size])
         return boundary
 
     def recover(self, right: Floats, boundary_step: Floats) -> Floats:
