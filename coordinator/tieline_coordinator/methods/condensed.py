@@ -37,8 +37,8 @@ MAX_REGULARISATION = 1e12
 DAY_DIAGNOSIS_PATIENCE = 160
 """Wasting a surplus is not convex, and periods that share one step find their ways one by one."""
 STEADY_BELOW = 1e-2
-"""A run with outages that stalls with a smaller τ is done again, in steady steps from there on.
-A base case and an outage can have large prices that all but cancel, and leave little curvature."""
+"""A base case and an outage can have large prices that all but cancel. Rounding then drowns the
+curvature, so with a smaller τ such a run takes steady steps."""
 SETTLING = 1e-2
 """δ once only the balances are left to meet, so that steps take the shortest way to them. Without
 it, rounding moves the point along flat directions and unbalances it anew."""
@@ -80,6 +80,11 @@ class _Trial:
     def complementarity(self) -> float:
         """Σ distance·multiplier."""
         return sum(reply.complementarity for reply in self.replies)
+
+    @property
+    def cancels(self) -> bool:
+        """Whether the whole objective is worth less than 1 p.u. at the prices."""
+        return abs(self.assessment.objective) < max(r.residuals.price for r in self.replies)
 
     @property
     def settling(self) -> bool:
@@ -184,10 +189,7 @@ def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verd
             if max(reply.residuals.price for reply in trial.replies) > RUNAWAY_PRICE:
                 return Verdict(False, "drove the prices beyond all bounds")
             if watchdog.stalled(trial.assessment.error, trial.assessment.imbalance):
-                if run.steady or elastic or not run.taken or barrier >= STEADY_BELOW:
-                    return Verdict(False, "stalled")
-                run.steady = True
-                return condensed(run, "cold")
+                return Verdict(False, "stalled")
             if (
                 not asked
                 and (asked := _roughly_right(trial, bounds))
@@ -197,6 +199,8 @@ def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verd
 
             steps = coordination.boundary_steps(trial)
             barrier = _next_barrier(barrier, trial, bounds, coordination.nonconvex)
+            late = bool(run.taken) and barrier < STEADY_BELOW and not elastic
+            run.steady |= late and coordination.nonconvex and trial.cancels
             dealt = coordination.system.dealt(steps @ (1.0, barrier))
             directions = team.ask([Recover(boundary_step=own, barrier=barrier) for own in dealt])
             bold = barrier < approach.bold_below and trial.request == longest
@@ -205,7 +209,7 @@ def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verd
                 primal_length=min(1.0, reach * min(d.primal_length for d in directions)),
                 dual_length=min(1.0, reach * min(d.dual_length for d in directions)),
                 regularisation=SETTLING if trial.settling else 0.0,
-                steady=run.steady and barrier < STEADY_BELOW,
+                steady=run.steady and late,
             )
             line.begin(trial.merit, barrier, sum(direction.slope for direction in directions))
     return Verdict(False, "reached the iteration limit")

@@ -61,7 +61,7 @@ class RunContext:
         self.has_fallback = False
         """Whether another method follows if this one stops short."""
         self.steady = False
-        """Whether rounding has stalled the method once, so that it now takes more care."""
+        """Whether the method has met prices that cancel, and now takes more care."""
         self.is_worth_finishing: Callable[[], bool] = lambda: True
         """A method may ask once its point is roughly right, and stop if the problem has changed."""
         self._recorded = team.seconds.model_copy()
