@@ -12,6 +12,7 @@ happens however the caller dies. This module imports only the standard library, 
 import contextlib
 import json
 import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -101,9 +102,9 @@ class Launcher:
             self._ordered = True
             self._orders.write(f"{json.dumps(order)}\n".encode())
             for at in (at for own, _ in places for at in own):
-                self._orders.write(regions[at].model_dump_json().encode())
-                self._orders.write(b"\n")
-                self._orders.flush()
+                content = pickle.dumps(regions[at], pickle.HIGHEST_PROTOCOL)
+                self._orders.writelines([b"%d\n" % len(content), content])
+            self._orders.flush()
         line = self._reports.readline()
         if not line:
             raise UnreachableError(f"The local services did not start{self._last_words()}")

@@ -1,12 +1,14 @@
 """The process that `Launcher` starts. It imports both services once, then forks them.
 
-It reads one JSON line with the order and one for each region. It reports one with the services and
-later, if one of them dies, a second. Any more input, or its end, stops everything.
+It reads one JSON line with the order, and then each region's length and pickle: they have been
+checked, and reading them again would take longer than the solve. It reports one line with the
+services and, if one of them dies, a second. Any more input, or its end, stops everything.
 """
 
 import json
 import multiprocessing
 import os
+import pickle
 import shutil
 import signal
 import socket
@@ -15,6 +17,7 @@ import tempfile
 import threading
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 from pathlib import Path
@@ -57,11 +60,11 @@ def supervise(start_method: str, reports: IO[str]) -> None:
     try:
         below: dict[int | None, list[str]] = defaultdict(list)
         for position, (own, parent) in enumerate(order["places"]):
-            first, *more = paths = [folder / f"{at}.json" for at in own]
+            first, *more = paths = [folder / f"{at}.pickle" for at in own]
             for path in paths:
-                if not (line := sys.stdin.buffer.readline()).endswith(b"}\n"):
+                length = int(sys.stdin.buffer.readline().strip() or 0)
+                if not length or path.write_bytes(sys.stdin.buffer.read(length)) < length:
                     return
-                path.write_bytes(line)
             agent = AgentSettings(
                 region_file=first,
                 more_regions=tuple(more),
@@ -69,7 +72,9 @@ def supervise(start_method: str, reports: IO[str]) -> None:
                 share=order["share"],
                 **_SETTINGS,
             )
-            service = start(f"The agent of region {names[own[0]]}", serve_agent, agent)
+            service = start(
+                f"The agent of region {names[own[0]]}", partial(serve_agent, read=_unpickled), agent
+            )
             services |= {at: service | {"name": names[at]} for at in own}
             below[parent].append(service["url"])
         settings = CoordinatorSettings(
@@ -86,6 +91,10 @@ def supervise(start_method: str, reports: IO[str]) -> None:
         for child in children:
             child.join()
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _unpickled(path: Path) -> Any:
+    return pickle.loads(path.read_bytes())
 
 
 def _first_to_die(children: list[BaseProcess]) -> BaseProcess | None:

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from tieline_agent.data.changes import Changes, apply_changes
 from tieline_agent.data.hosting import Stores
 from tieline_agent.data.store import AgentStore
-from tieline_agent.data.uploads import CSV, with_offers, with_outages, with_profile
+from tieline_agent.data.uploads import with_offers, with_outages, with_profile
 from tieline_shared.errors.refusals import ConflictError, NotFoundError, StaleVersionError
 from tieline_shared.grid.offers import OwnOffers
 from tieline_shared.grid.outages import OwnOutages
@@ -31,7 +31,7 @@ from tieline_shared.serving.bodies import BoundedRoute
 from tieline_shared.serving.guard import media_type_of
 from tieline_shared.serving.logs import log
 from tieline_shared.serving.responses import json_response
-from tieline_shared.wire.encoding import JSON
+from tieline_shared.wire.encoding import CSV, JSON
 
 _RegionName = Annotated[
     str | None, Query(description="One of those that the agent hosts; by default its first.")

@@ -4,25 +4,25 @@ import socket
 import threading
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
 from urllib.parse import urlsplit
 
+from fastapi import APIRouter
 from prometheus_client import Gauge
 from starlette.routing import BaseRoute
 
 from tieline_agent.agent import RegionAgent
 from tieline_agent.api.child_routes import ChildRoutes, child_rules, family_routes
 from tieline_agent.api.dial_out import DialOut
-from tieline_agent.api.owner_routes import owner_routes
-from tieline_agent.api.result_routes import result_routes
 from tieline_agent.api.settings import AgentSettings
 from tieline_agent.api.step_routes import StepRoutes, coordinator_routes, described_steps
 from tieline_agent.api.worker import Worker
-from tieline_agent.data.hosting import Stores
-from tieline_agent.data.uploads import CSV
+from tieline_agent.data.hosting import Reader, Stores
 from tieline_agent.limits import FLUSH_SECONDS
 from tieline_agent.tree.children import RemoteChildren
 from tieline_agent.tree.hub import Hub
 from tieline_shared.errors import InputError
+from tieline_shared.grid.region_files import read_region
 from tieline_shared.joining.host import Host
 from tieline_shared.links.dialled import connect
 from tieline_shared.serving.credentials import read_token
@@ -32,7 +32,7 @@ from tieline_shared.serving.logs import configure_logs, log
 from tieline_shared.serving.pages import page_routes
 from tieline_shared.serving.proxies import is_loopback
 from tieline_shared.serving.service import GRACE_SECONDS, Service
-from tieline_shared.wire.encoding import JSON, PACKED
+from tieline_shared.wire.encoding import CSV, JSON, PACKED
 from tieline_shared.wire.operations import OPERATIONS
 
 
@@ -46,7 +46,9 @@ class AgentService(Service):
     )
     media_types = (JSON, PACKED)
 
-    def __init__(self, settings: AgentSettings, sock: socket.socket) -> None:
+    def __init__(
+        self, settings: AgentSettings, sock: socket.socket, read: Reader = read_region
+    ) -> None:
         owner_token = read_token(settings.owner_token_file)
         if settings.state_dir:
             settings = settings.with_own_certificate(settings.state_dir)
@@ -54,6 +56,7 @@ class AgentService(Service):
         self._stores = stores = Stores(
             [settings.region_file, *settings.more_regions],
             settings.state_dir,
+            read,
             secret=owner_token or b"",
             prefer_file=settings.prefer_file,
             keep_results=settings.keep_results,
@@ -78,9 +81,7 @@ class AgentService(Service):
             self.routes = joining = ChildRoutes(self.routes, self._children.host, allow_plain=plain)
             self.include(joining.router)
             self.include(family_routes(self._children))
-        self.include(owner_routes(stores, settings.share, persistent=bool(settings.state_dir)))
-        self.include(result_routes(stores))
-        self.include(page_routes("tieline_agent.web"))
+        self.include_later(partial(_owners_routers, settings, stores))
         store = stores.first
         for name, meaning, value in (
             ("open_runs", "Runs whose state is in memory.", lambda: self.agent.live_runs),
@@ -141,6 +142,14 @@ class AgentService(Service):
             self.agent.store.sent.flush()
 
 
+def _owners_routers(settings: AgentSettings, stores: Stores) -> list[APIRouter]:
+    from tieline_agent.api.owner_routes import owner_routes
+    from tieline_agent.api.result_routes import result_routes
+
+    own = owner_routes(stores, settings.share, persistent=bool(settings.state_dir))
+    return [own, result_routes(stores), page_routes("tieline_agent.web")]
+
+
 def _children(settings: AgentSettings, opened: ExitStack) -> RemoteChildren | None:
     """None can join an agent that has nowhere to keep them."""
     if not (settings.children or settings.state_dir):
@@ -185,8 +194,10 @@ def _listen(settings: AgentSettings, sock: socket.socket | None) -> socket.socke
     return listen(settings.model_copy(update={"port": 0}), sock)
 
 
-def serve(settings: AgentSettings, sock: socket.socket | None = None) -> None:
+def serve(
+    settings: AgentSettings, sock: socket.socket | None = None, read: Reader = read_region
+) -> None:
     """Run an agent until SIGTERM or SIGINT. Raises `InputError` if it cannot start."""
     configure_logs(settings)
     with _listen(settings, sock) as listening:
-        AgentService(settings, listening).run()
+        AgentService(settings, listening, read).run()

@@ -19,7 +19,7 @@ from tieline_agent.api.worker import Worker
 from tieline_agent.data.ledger import ERROR, NO_RUN, REGION
 from tieline_agent.tree.hub import Hub
 from tieline_shared.errors import TielineError
-from tieline_shared.schema import Input
+from tieline_shared.schema import QueryInput
 from tieline_shared.serving.guard import media_type_of
 from tieline_shared.serving.queries import parse_query
 from tieline_shared.serving.responses import json_response, problem_response
@@ -40,7 +40,7 @@ _INTERIOR_IF_SHARED = (ListOutages, Finish, Recall)
 RunId = Annotated[str, Path(pattern=f"^{_RUN_ID}$", examples=["3f9c2a71d04b5e68"])]
 
 
-class StepQuery(Input):
+class StepQuery(QueryInput):
     """The query of a step."""
 
     attempt: int = Field(1, ge=1, le=1_000_000)

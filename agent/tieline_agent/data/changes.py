@@ -20,7 +20,7 @@ from tieline_shared.grid.region import (
     Storage,
     Tie,
 )
-from tieline_shared.schema import Input
+from tieline_shared.schema import Input, described
 
 _KEYS: dict[str, dict[str, type]] = {
     "buses": {"id": int},
@@ -41,7 +41,12 @@ _CHANGEABLE = (
 def _change_of(item: type[Equipment], table: str) -> type[Input]:
     """A model with the item's keys and its changeable fields, all optional."""
     fields: dict[str, Any] = {
-        name: (field.annotation, Field(default_factory=lambda: None, description=field.description))
+        name: (
+            field.annotation,
+            Field(
+                default_factory=lambda: None, description=field.description or described(item, name)
+            ),
+        )
         for name, field in item.model_fields.items()
         if name.startswith(_CHANGEABLE)
     }

@@ -2,7 +2,7 @@
 
 import hashlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -10,14 +10,19 @@ from typing import Any
 from tieline_agent.data.store import AgentStore
 from tieline_shared.errors import InputError
 from tieline_shared.errors.refusals import NotFoundError
-from tieline_shared.grid.region_files import read_region, region_paths
+from tieline_shared.grid.region import Region
+from tieline_shared.grid.region_files import region_paths
 from tieline_shared.wire.lifecycle import MAX_REGIONS
+
+Reader = Callable[[Path], Region]
 
 
 class Stores:
     """The first has the state directory, and each other a folder in it, by its name's hash."""
 
-    def __init__(self, sources: Sequence[Path], state_dir: Path | None, **settings: Any) -> None:
+    def __init__(
+        self, sources: Sequence[Path], state_dir: Path | None, read: Reader, **settings: Any
+    ) -> None:
         """Each source is a region file or a folder of them. `settings` are a store's."""
         paths = [p for each in sources for p in (region_paths(each) if each.is_dir() else [each])]
         paths = list({path.resolve(): path for path in paths}.values())
@@ -28,7 +33,7 @@ class Stores:
         self.by_name: dict[str, AgentStore] = {}
         with ExitStack() as opened:
             for path in paths:
-                region, folder = read_region(path), state_dir
+                region, folder = read(path), state_dir
                 if region.name in self.by_name:
                     raise InputError(f"{path}: another file's region is also named {region.name}")
                 if state_dir and self.by_name:

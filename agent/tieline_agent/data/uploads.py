@@ -18,9 +18,9 @@ from tieline_shared.storage.text_files import is_unicode, text_of
 from tieline_shared.tables.offers import MAX_OFFER_BYTES, with_offer_table
 from tieline_shared.tables.outages import MAX_OUTAGE_BYTES, with_outage_table
 from tieline_shared.tables.profile import with_profile_table
+from tieline_shared.wire.encoding import CSV
 from tieline_shared.wire.limits import USER_BODIES
 
-CSV = "text/csv"
 _SOURCE = "The upload"
 
 Model = TypeVar("Model", bound=BaseModel)

@@ -2,10 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from tieline_coordinator.methods.context import RunContext
 from tieline_shared.options import Method
 from tieline_shared.results import BindingLimit, Result, Violation, in_words
+
+if TYPE_CHECKING:  # a command that only words a result starts without SciPy
+    from tieline_coordinator.methods.context import RunContext
 
 NAMED = 4
 """How many violations and limits a message names; the result's tables have them all."""
@@ -71,7 +74,7 @@ def infeasible_message(result: Result) -> str:
     )
 
 
-def stopped_message(run: RunContext, method: Method, reasons: Sequence[str]) -> str:
+def stopped_message(run: "RunContext", method: Method, reasons: Sequence[str]) -> str:
     """Why each attempt stopped, and what to try instead."""
     if run.exhausted:
         advice = ["Allow more iterations."]

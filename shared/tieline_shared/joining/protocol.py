@@ -8,7 +8,7 @@ from pydantic import Field
 
 from tieline_shared.joining.codes import DIGEST
 from tieline_shared.names import MAX_NAME_LENGTH
-from tieline_shared.schema import Input, Output
+from tieline_shared.schema import Input, Output, QueryInput
 
 JOIN_PATH = "/v1/agent/join"
 POLL_PATH = "/v1/agent/poll"
@@ -46,7 +46,7 @@ class Join(Input):
     """The hash of the credential that the agent has made and stored."""
 
 
-class PollQuery(Input):
+class PollQuery(QueryInput):
     """The query of a poll."""
 
     process: str = Field(pattern="^[0-9a-z]{1,32}$", examples=["5d1c0e7a"])

@@ -42,7 +42,7 @@ class AgentRoutes:
         self.router = APIRouter(tags=["agent"], route_class=BoundedRoute)
 
         @self.router.post(JOIN_PATH, status_code=204)
-        def join(body: Join, request: Request) -> None:
+        def join_by_invitation(body: Join, request: Request) -> None:
             """Trade an invitation for a membership. `tieline agent --invite` calls this."""
             host.join(body, self._caller(request.scope))
 

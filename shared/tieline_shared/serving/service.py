@@ -3,10 +3,11 @@
 import gc
 import logging
 import os
+import re
 import socket
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from types import FrameType
 from typing import ClassVar
 
@@ -18,7 +19,7 @@ from prometheus_client.exposition import choose_encoder
 from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse, Response
 from starlette.routing import BaseRoute, Route
-from starlette.types import ASGIApp
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from tieline_shared import __version__
 from tieline_shared.errors import Fault, InputError, TielineError
@@ -39,6 +40,8 @@ from tieline_shared.wire.problems import problem, to_problem
 KEEP_ALIVE_SECONDS = 75
 GRACE_SECONDS = 3
 """For open requests at shutdown, and again for a computation. Docker waits 10 s in all."""
+_EARLY = re.compile("/v1/region|/v1/runs(/[^/]+){0,2}|/healthz|/readyz")
+"""All that a run needs. No route that is included later has such a path."""
 _BAD_INPUT = 2
 """The command's exit code for an `InputError`."""
 
@@ -65,7 +68,8 @@ class Service:
         self.routes: ASGIApp = self.app
         """What lies behind the guard. A subclass may put routes of its own before `app`."""
         self._rules = rules
-        guard = Guard(lambda *call: self.routes(*call), settings, rules, self.media_types)
+        self._later: list[Callable[[], None]] = [self._add_docs]
+        guard = Guard(self._route, settings, rules, self.media_types)
         self.requests = RequestMetrics(guard, self.registry)
         self._server = _Server(self, HeadAsGet(self.requests), settings)
 
@@ -87,6 +91,21 @@ class Service:
         """Serve a router's routes."""
         self.app.include_router(router)
         self._expect(router.routes)
+
+    def include_later(self, routers: Callable[[], Sequence[APIRouter]]) -> None:
+        """The same, but only once a request might be for them. Building them slows the start."""
+
+        def include_all() -> None:
+            for router in routers():
+                self.include(router)
+
+        self._later.insert(0, include_all)
+
+    async def _route(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if self._later and not _EARLY.fullmatch(scope["path"]):
+            while self._later:
+                self._later.pop(0)()
+        await self.routes(scope, receive, send)
 
     def described_routes(self) -> Sequence[BaseRoute]:
         """For the OpenAPI document alone: routes that are served without FastAPI's help."""
@@ -166,6 +185,9 @@ class Service:
             encode, media_type = choose_encoder(request.headers.get("accept", ""))
             return Response(encode(self.registry), media_type=media_type)
 
+        self._expect(self.app.routes)
+
+    def _add_docs(self) -> None:
         add_docs(self.app, self._rules, self.described_routes)
         self._expect(self.app.routes)
 

@@ -16,6 +16,7 @@ from tieline_shared.errors.refusals import validation_faults
 from tieline_shared.wire.limits import MAX_KEYS, MESSAGES, harmless
 
 JSON = "application/json"
+CSV = "text/csv"
 PACKED = "application/vnd.tieline.packed"
 
 _PREFIX_BYTES = 4
