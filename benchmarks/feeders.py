@@ -1,85 +1,140 @@
-"""The tso-dso case with up to 50 feeders, each sharing only its boundary.
-
-python -m benchmarks.feeders [--feeders 3 10 25 50] [--in-process]
-"""
+"""Made TSO/DSO grids up to a million buses, in a tree of agents that share only their boundary."""
 
 import argparse
-import random
+import secrets
 import sys
 import tempfile
-from itertools import cycle
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from multiprocessing import get_context
 from pathlib import Path
 
+import psutil
+
+from benchmarks.commands import timed_solve
 from benchmarks.tables import hardware, publish, table
-from tieline import solve
+from testkit.feeders import made
+from tieline import Client, OwnerClient, Result
+from tieline.launcher import Launcher
+from tieline.study.placement import placed
 from tieline.study.sources import load_study
-from tieline_shared.grid.region import Region
-from tieline_shared.grid.region_files import write_region
+from tieline_shared.serving.collector import collect_seldom
+
+MAX_TIME_GROWTH, MAX_TRAFFIC_GROWTH, MAX_MB, TOLERANCE = 12, 11, 10_000, 1e-5
 
 
-def with_feeders(count: int) -> list[Region]:
-    """The transmission grid with copies of the three feeders, each with loads of its own."""
-    regions = {region.name: region for region in load_study("tso-dso").regions}
-    tso = regions.pop("tso")
-    upper_ends = {tie.name: tie for tie in tso.ties}
-    substations = cycle(bus.id for bus in tso.buses if bus.load_p_mw)
-    rng = random.Random(0)
-    feeders, ties = [], []
-    for number, model in zip(range(1, count + 1), cycle(regions.values())):
-        factor, substation = rng.uniform(0.85, 1.1), next(substations)
-        buses = tuple(
-            bus.model_copy(
-                update={
-                    "load_p_mw": bus.load_p_mw * factor,
-                    "load_q_mvar": bus.load_q_mvar * factor,
-                }
-            )
-            for bus in model.buses
-        )
-        own = []
-        for tie in model.ties:
-            name = {"name": f"{tie.name}-{number}"}
-            own.append(tie.model_copy(update=name))
-            ties.append(upper_ends[tie.name].model_copy(update=name | {"bus": substation}))
-        changes = {"name": f"{model.name}-{number}", "buses": buses, "ties": tuple(own)}
-        feeders.append(model.model_copy(update=changes))
-    return [tso.model_copy(update={"ties": tuple(ties)}), *feeders]
+@dataclass(frozen=True)
+class Measured:
+    """One run, from reading the region files to the result."""
+
+    result: Result
+    seconds: float
+    megabytes: float
+    processes: int
+    faults: dict
+
+    @property
+    def floats_up(self) -> float:
+        """Per iteration, on all levels."""
+        return self.result.communication.floats_up / self.result.iterations
 
 
-def measure(count: int, in_process: bool) -> tuple[list[object], bool]:
-    """One row, and whether the run matches the merged central solve to 1e-5."""
-    regions = with_feeders(count)
-    with tempfile.TemporaryDirectory() as folder:
-        for region in regions:
-            write_region(region, Path(folder) / f"{region.name}.json")
-        central = solve(folder, method="central")
-        result = solve(folder, share="boundary", in_process=in_process)
-    gap = float("nan")
-    if result.objective is not None and central.objective is not None:
-        gap = abs(result.objective / central.objective - 1)
-    seconds = (result.seconds.setup, result.seconds.solve, result.seconds.critical_path)
-    cells = [count, sum(len(region.buses) for region in regions), result.status, f"{gap:.0e}"]
-    cells += [result.iterations, f"{result.communication.floats_up:,}"]
-    cells += [f"{value:.2f}" for value in seconds]
-    return cells, result.status == "optimal" and gap <= 1e-5
+def _watch(peak: list[int], done: threading.Event) -> None:
+    """The sum over this process and all below it, which counts shared pages for each."""
+    while not done.wait(0.5):
+        everyone = [psutil.Process(), *psutil.Process().children(recursive=True)]
+        peak[0] = max(peak[0], sum(process.memory_info().rss for process in everyone))
+
+
+def _measure(folder: Path, feeders: int, buses: int, nest: bool) -> Measured:
+    """As `tieline solve` does it, but the agents stay up for the owners' results."""
+    collect_seldom()
+    peak, done = [0], threading.Event()
+    threading.Thread(target=_watch, args=(peak, done), daemon=True).start()
+    (token := folder / "owner.token").write_text(secrets.token_hex())
+    began = time.perf_counter()
+    with Launcher() as launcher:
+        regions = load_study(folder).regions
+        places = placed(regions, nest=nest)
+        services = launcher.start(regions, share="boundary", places=places, owner_token_file=token)
+        del regions
+        with Client(services.coordinator.url, timeout=None) as client:
+            result = client.wait(run := client.submit())
+        seconds, urls = time.perf_counter() - began, {a.name: a.url for a in services.agents}
+        done.set()
+
+        def result_of(name: str) -> object:
+            with OwnerClient(urls[name], token_file=token, region=name) as owner:
+                return owner.result(run)
+
+        faults = {"status": result.message}
+        if result.status == "optimal":
+            faults = made(feeders, buses).faults(result_of, result.objective)
+    return Measured(result, seconds, peak[0] / 1e6, len(places), faults)
+
+
+def measure(folder: Path, feeders: int, buses: int, *, nest: bool = True) -> Measured:
+    """In a new process, whose memory is its own."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_measure, folder, feeders, buses, nest).result()
+
+
+def row(label: str, buses: int, run: Measured) -> list[object]:
+    result = run.result
+    cells = [label, f"{buses:,}", run.processes, result.status, "no" if run.faults else "yes"]
+    cells += [result.iterations, f"{run.floats_up:,.0f}", f"{result.seconds.solve:.1f}"]
+    cells += [f"{run.seconds:.1f}", f"{run.megabytes:,.0f}"]
+    print(*cells, run.faults or "", flush=True)
+    return cells
 
 
 def main() -> None:
-    """Print the table and write it to docs/figures/feeders.md."""
+    """Write docs/figures/feeders.md. Fails if a target is missed."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--feeders", type=int, nargs="+", default=[3, 10, 25, 50])
-    parser.add_argument("--in-process", action="store_true")
-    args = parser.parse_args()
-    rows, matches = zip(*(measure(count, args.in_process) for count in args.feeders), strict=True)
-    how = "in one process" if args.in_process else "with a process for each region, over HTTP"
-    header = ["Feeders", "Buses", "Status", "Gap", "Iterations", "Floats up"]
+    parser.add_argument("--feeders", type=int, nargs="+", default=[50, 100, 500, 1000])
+    parser.add_argument("--buses", type=int, default=1000, help="of a feeder, on average")
+    parser.add_argument("--central", type=int, default=100, help="feeders, for `central` too")
+    options = parser.parse_args()
+    runs, rows, texts, met = {}, [], [], True
+    for count in options.feeders:
+        with tempfile.TemporaryDirectory() as name:
+            (grid := made(count, options.buses)).write(folder := Path(name))
+            runs[count] = run = measure(folder, count, options.buses)
+            rows.append(row(f"{count:,}", grid.buses, run))
+            met &= not run.faults and run.megabytes <= MAX_MB
+            if count == options.feeders[0]:
+                flat = measure(folder, count, options.buses, nest=False)
+                rows.append(row(f"{count:,}, not nested", grid.buses, flat))
+            if count == options.central:
+                seconds, central = timed_solve(folder, "--method", "central")
+                apart = abs((run.result.objective or 0) / (central.objective or 1) - 1)
+                texts.append(
+                    f"On {count:,} feeders, `central` ends {central.status} after "
+                    f"{central.iterations} iterations and {seconds:.0f} s, {apart:.0e} from the "
+                    "tree's objective."
+                )
+                met &= apart <= TOLERANCE
+    for small in (count for count in runs if 10 * count in runs):
+        few, many = runs[small], runs[10 * small]
+        times, floats = many.seconds / few.seconds, many.floats_up / few.floats_up
+        texts.append(
+            f"From {small:,} to {10 * small:,} feeders, the whole time grows {times:.1f}-fold, and "
+            f"the floats up per iteration {floats:.1f}-fold."
+        )
+        met &= floats <= MAX_TRAFFIC_GROWTH and (times <= MAX_TIME_GROWTH or small < 100)
+    header = ["Feeders", "Buses", "Agent processes", "Status", "Holds on the uncut grid"]
+    header += ["Iterations", "Floats up per iteration", "Solve, s", "Whole, s", "All processes, MB"]
     publish(
         "feeders",
-        f"`python -m benchmarks.feeders`: `--share boundary` {how}, on {hardware()}. "
-        "The gap is relative to the central solve of the merged regions.",
-        table([*header, "Setup, s", "Solve, s", "Critical path, s"], rows),
+        f"`{' '.join(['python -m benchmarks.feeders', *sys.argv[1:]])}` on {hardware()}: `--nest "
+        "--share boundary` over HTTP, one run each. The whole time includes reading the region "
+        "files and starting the processes. Memory is the peak of their resident sizes' sum.",
+        table(header, rows),
+        " ".join(texts),
     )
-    sys.exit(not all(matches))
+    sys.exit(not met)
 
 
 if __name__ == "__main__":

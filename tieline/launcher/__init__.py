@@ -91,13 +91,19 @@ class Launcher:
         *,
         share: "Share" = "sparse",
         places: "Sequence[Place] | None" = None,
+        owner_token_file: Path | None = None,
     ) -> Services:
         """Start the services, once. Their ports take connections from the moment this returns.
 
         By default each region has an agent of its own, right below the coordinator.
         """
         places = places or [([at], None) for at in range(len(regions))]
-        order = {"share": share, "names": [region.name for region in regions], "places": places}
+        order: dict[str, object] = {
+            "share": share,
+            "names": [region.name for region in regions],
+            "places": places,
+        }
+        order["owner_token_file"] = str(owner_token_file) if owner_token_file else None
         with contextlib.suppress(BrokenPipeError):  # then the report is missing too
             self._ordered = True
             self._orders.write(f"{json.dumps(order)}\n".encode())

@@ -70,6 +70,7 @@ def supervise(start_method: str, reports: IO[str]) -> None:
                 more_regions=tuple(more),
                 children=tuple(below[position]),
                 share=order["share"],
+                owner_token_file=order["owner_token_file"],
                 **_SETTINGS,
             )
             service = start(

@@ -88,10 +88,9 @@ class _Trial:
 
     @property
     def settling(self) -> bool:
-        """Whether only the balances are left to meet, and what they add to the gap."""
-        point = self.assessment
-        level = self.request.steady and point.dual <= DUAL_TOLERANCE
-        return point.stationary or (level and self.complementarity <= point.allowed_gap)
+        """Whether only the balances are left to meet; in steady steps, and the gap."""
+        level = self.request.steady and self.assessment.dual <= DUAL_TOLERANCE
+        return self.assessment.stationary or level
 
 
 class _Coordination:
