@@ -8,6 +8,7 @@ BENCHMARKS = (
     "speed",
     "small_grids",
     "large_grids",
+    "largest_case",
     "public_cases",
     "stressed_grids",
     "days",

@@ -1,7 +1,7 @@
 """Runs under seeded faults, and an agent's memory over many runs.
 
 python -m benchmarks.chaos [--runs 100] [--member-runs 300] [--wave 6]
-    [--memory-runs 200] [--seed 0]
+    [--tree-runs 40] [--memory-runs 200] [--seed 0]
 """
 
 import argparse
@@ -46,6 +46,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100, choices=range(1, 499), metavar="N")
     parser.add_argument("--member-runs", type=int, default=300, choices=range(3, 601), metavar="N")
+    parser.add_argument("--tree-runs", type=int, default=40, choices=range(1, 499), metavar="N")
     parser.add_argument("--wave", type=int, default=6, help="of those, how many run at once")
     parser.add_argument("--memory-runs", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
@@ -53,6 +54,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
         tally = run_chaos(Path(one), args.runs, args.seed)
         memory = agent_memory(Path(other), args.memory_runs)
+    with tempfile.TemporaryDirectory() as folder:
+        nested = run_chaos(Path(folder), args.tree_runs, args.seed, tree=True)
+    tallies = {"Below the coordinator": tally, "In a tree of three levels": nested}
     members = member_tallies(args.member_runs, args.wave, args.seed)
     inflicted = sum((each.inflicted for each in members.values()), Counter())
     publish(
@@ -71,17 +75,23 @@ def main() -> None:
         table(["Fault", "Times"], [[f, inflicted[f]] for f in (*KILLS, *CUTS)]),
         f"Dialled agents on {CASE}, with a kill in every run:",
         table(
-            ["Runs", "Lost", "Optimal", "Same iterates as without faults"],
-            [[tally.submitted, tally.submitted - tally.listed, tally.optimal, tally.identical]],
+            ["Agents", "Runs", "Lost", "Optimal", "Same iterates as without faults"],
+            [
+                [name, t.submitted, t.submitted - t.listed, t.optimal, t.identical]
+                for name, t in tallies.items()
+            ],
         ),
-        table(["Fault", "Times"], [[f, tally.inflicted[f]] for f in (*KILLS, *FAULTS)]),
+        table(
+            ["Fault", "Times"],
+            [[f, tally.inflicted[f] + nested.inflicted[f]] for f in (*KILLS, *FAULTS)],
+        ),
         table(
             ["After run", "Largest agent's resident memory (MB)"],
             [[number, f"{megabytes:.1f}"] for number, megabytes in memory.items()],
         ),
     )
     spoilt = any(each.lost or each.falsely_optimal for each in members.values())
-    if spoilt or not tally.submitted == tally.listed == tally.optimal:
+    if spoilt or not all(t.submitted == t.listed == t.optimal for t in tallies.values()):
         raise SystemExit("Not every run was optimal.")
 
 

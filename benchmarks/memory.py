@@ -10,6 +10,7 @@ import psutil
 
 from tieline import Client, Result
 from tieline.launcher import Launcher
+from tieline.study.placement import Place
 from tieline_shared.grid.region import Region
 from tieline_shared.options import Share
 
@@ -30,10 +31,15 @@ def peak_bytes(pid: int) -> int:
     return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024
 
 
-def footprint(regions: Sequence[Region], share: Share = "sparse", **options: Any) -> Footprint:
+def footprint(
+    regions: Sequence[Region],
+    share: Share = "sparse",
+    places: Sequence[Place] | None = None,
+    **options: Any,
+) -> Footprint:
     """Pages that the processes share count once for each, and this process counts as the client."""
     with Launcher() as launcher:
-        services = launcher.start(regions, share=share)
+        services = launcher.start(regions, share=share, places=places)
         with Client(services.coordinator.url, timeout=None) as client:
             result = client.wait(client.submit(**options))
         everyone = [psutil.Process(), *psutil.Process().children(recursive=True)]

@@ -1,4 +1,4 @@
-"""Agents over HTTP against the same solver uncut and central IPOPT: time, memory and traffic."""
+"""Agents over HTTP against the same solver uncut, IPOPT and Uno: time, memory and traffic."""
 
 import argparse
 import json
@@ -16,16 +16,21 @@ from benchmarks.memory import Footprint, footprint
 from benchmarks.tables import FIGURES, hardware, publish, table
 from testkit.pglib import PGLIB
 from tieline import Result
+from tieline.study.placement import placed
 from tieline.study.sources import load_study
 
 CASES = ("1354_pegase", "2869_pegase", "9241_pegase", "13659_pegase")
 REGION_COUNTS = (2, 4, 8, 16, 32)
 RIVALS = {
-    "4 agents over HTTP": "--regions 4",
-    "1 region, in-process": "--regions 1 --in-process",
-    "central IPOPT": "--method central",
+    "4 agents over HTTP": "tieline solve --regions 4",
+    "1 region, in-process": "tieline solve --regions 1 --in-process",
+    "central IPOPT": "tieline solve --method central",
+    "central Uno": "benchmarks.uno",
 }
 MAX_SOLVE_RATIO = 0.5
+MIN_GAIN_OF_AGENTS, MIN_GAIN_OVER_PEERS = 1.5, 4
+MAX_COORDINATOR_SHARE, MAX_ROUND_TRIPS = 0.3, 1.5
+GROUPS = 4
 MAX_GROWTH = 15
 MAX_TOTAL_MB = 3000
 
@@ -46,6 +51,17 @@ class Rivals(NamedTuple):
     agents: Timing
     uncut: Timing
     central: Timing
+    uno: Timing
+
+    @property
+    def gain_of_agents(self) -> float:
+        """In the iterations, over the best solve in one region."""
+        return min(each.solve for each in self[1:]) / self.agents.solve
+
+    @property
+    def gain_over_peers(self) -> float:
+        """In the whole command, over the faster central solver."""
+        return min(self.central.command, self.uno.command) / self.agents.command
 
 
 def checked(name: str, result: Result) -> Result:
@@ -59,11 +75,11 @@ def side_by_side(name: str, repeats: int) -> Rivals:
     """The rivals take turns."""
 
     def once(*flags: str) -> tuple[float, float, float, int]:
-        line = [sys.executable, "-m", "tieline", "solve", PGLIB[name].path, "--json", *flags]
+        line = [sys.executable, "-m", *flags, PGLIB[name].path, "--json"]
         began = time.perf_counter()
         output = subprocess.run(line, capture_output=True, check=True).stdout
         seconds = time.perf_counter() - began
-        result = checked(name, Result.model_validate_json(output))
+        result = checked(name, Result.model_validate_json(output[output.index(b"{") :]))
         return seconds, result.seconds.setup, result.seconds.solve, result.iterations
 
     rounds = [[once(*flags.split()) for flags in RIVALS.values()] for _ in range(repeats)]
@@ -74,9 +90,16 @@ def side_by_side(name: str, repeats: int) -> Rivals:
 
 
 @cache
-def case_footprint(name: str, regions: int) -> Footprint:
-    """Of a run that solved the case."""
-    found = footprint(load_study(PGLIB[name].path, regions=regions).regions)
+def case_footprint(name: str, count: int, layout: str = "") -> Footprint:
+    """Of a run that solved the case. By default, each region's agent is below the coordinator."""
+    regions, places = load_study(PGLIB[name].path, regions=count).regions, None
+    if layout == "hosts":
+        places = placed(regions)
+    if layout == "groups":
+        places = []
+        for (parent, *children), _ in placed(regions, cores=GROUPS):
+            places += [*(([at], len(places) + len(children)) for at in children), ([parent], None)]
+    found = footprint(regions, places=places)
     checked(name, found.result)
     return found
 
@@ -138,16 +161,17 @@ def rival_rows(name: str, rivals: Rivals) -> list[list[object]]:
 
 def sources_of_gain(name: str, rivals: Rivals) -> str:
     """The speed-up, as the product of the solver's and that of distribution."""
-    agents, uncut, central = rivals
+    agents, uncut, central, _ = rivals
     return (
         f"On case{name}, the solver alone, in one region, is {central.solve / uncut.solve:.1f} "
         f"times as fast as IPOPT in the iterations and {central.command / uncut.command:.1f} times "
         "in the whole command. Four agents multiply those speeds by "
-        f"{uncut.solve / agents.solve:.1f} and {uncut.command / agents.command:.1f}."
+        f"{rivals.gain_of_agents:.2f} and {uncut.command / agents.command:.2f}. Their whole command "
+        f"is {rivals.gain_over_peers:.1f} times as fast as the faster peer's."
     )
 
 
-def regions_row(count: int, result: Result) -> list[object]:
+def regions_row(count: object, result: Result) -> list[object]:
     """Where the time and the bytes go."""
     seconds, traffic = result.seconds, result.communication
     return [
@@ -172,6 +196,11 @@ def main() -> None:
     total_mb = case_footprint(CASES[-1], 8).total_mb
     timings = {name: side_by_side(name, args.repeats) for name in CASES}
     runs = {count: case_footprint("9241_pegase", count).result for count in REGION_COUNTS}
+    most = REGION_COUNTS[-1]
+    trees = {
+        f"{most}, below {GROUPS} of them": case_footprint("9241_pegase", most, "groups").result,
+        f"{most}, as `solve` hosts them": case_footprint("9241_pegase", most, "hosts").result,
+    }
     ends = (CASES[0], CASES[-1])
     small, large = (timings[name].agents.solve / timings[name].agents.iterations for name in ends)
     small_mb, large_mb = (case_footprint(name, 4).agent_mb for name in ends)
@@ -193,7 +222,8 @@ def main() -> None:
         f"{1e3 * large:.0f} ms ({large / small:.1f}-fold), and the largest agent from "
         f"{small_mb:.0f} to {large_mb:.0f} MB ({large_mb / small_mb:.1f}-fold). In 8 regions, the "
         f"peaks of all processes on case13659_pegase add up to {total_mb:,.0f} MB.",
-        "case9241_pegase by number of regions, one run each:",
+        "case9241_pegase by number of regions, one run each. Each has its own process, except in the "
+        "last row, where the critical path has a host's regions one after the other.",
         table(
             [
                 "Regions",
@@ -206,18 +236,27 @@ def main() -> None:
                 "MB up",
                 "MB down",
             ],
-            [regions_row(count, result) for count, result in runs.items()],
+            [regions_row(count, result) for count, result in (runs | trees).items()],
         ),
     )
-    targets = [
-        *(timings[n].agents.solve <= MAX_SOLVE_RATIO * timings[n].central.solve for n in CASES[2:]),
-        *(timings[n].agents.command <= timings[n].central.command for n in CASES[2:]),
-        timings[CASES[2]].agents.setup < timings[CASES[2]].central.solve,
-        max(large / small, large_mb / small_mb) <= MAX_GROWTH,
-        total_mb < MAX_TOTAL_MB,
-    ]
-    if not all(targets):
-        sys.exit("A ratio or a limit was missed.")
+    large_cases, four = [timings[name] for name in CASES[2:]], runs[4]
+    targets = {
+        "iterations against IPOPT": all(
+            t.agents.solve <= MAX_SOLVE_RATIO * t.central.solve for t in large_cases
+        ),
+        "gain of agents": min(t.gain_of_agents for t in large_cases) >= MIN_GAIN_OF_AGENTS,
+        "whole command": min(t.gain_over_peers for t in large_cases) >= MIN_GAIN_OVER_PEERS,
+        "setup": large_cases[0].agents.setup < large_cases[0].central.solve,
+        "growth": max(large / small, large_mb / small_mb) <= MAX_GROWTH,
+        "memory": total_mb < MAX_TOTAL_MB,
+        "coordinator's share": all(
+            r.seconds.coordinator <= MAX_COORDINATOR_SHARE * r.seconds.critical_path
+            for r in trees.values()
+        ),
+        "round trips": four.communication.round_trips <= MAX_ROUND_TRIPS * four.iterations,
+    }
+    if missed := [name for name, met in targets.items() if not met]:
+        sys.exit(f"Missed: {', '.join(missed)}")
 
 
 if __name__ == "__main__":

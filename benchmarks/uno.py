@@ -38,8 +38,9 @@ class Uno:
             "nlp_grad_f": ca.Function("nlp_grad_f", [x, p], [gradient]),
             "nlp_jac_g": ca.Function("nlp_jac_g", [x, p], [jacobian]),
             "nlp_hess_l": ca.Function("nlp_hess_l", inputs, [hessian]),
-            "nlp_grad_l": ca.Function("nlp_grad_l", inputs, [slope]),
-            "fwd1_nlp_grad_l": product,
+            "nlp_grad_l": ca.Function(
+                "nlp_grad_l", inputs, [slope], {"cache": {product.name(): product}}
+            ),
         }
         tolerances = dict.fromkeys(("primal_tolerance", "dual_tolerance"), TOLERANCE)
         own = {"preset": "ipopt", "logger": "SILENT", "linear_solver": "MUMPS", **tolerances}

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from testkit.proxy import Call, Response
 from testkit.stack import Stack, running_stack
+from testkit.trees import running_tree
 from tieline.study.sources import load_study
 
 CASE = "case30"
@@ -21,6 +22,8 @@ OPTIMUM = 576.89234
 METHODS = ("aladin", "condensed")
 FAULTS = ("request dropped", "reply dropped", "duplicate", "late duplicate", "delay", "silence")
 KILLS = ("agent killed", "coordinator killed")
+TREE = [([0, 1], 1), ([2], 2), ([3], None)]
+"""A host of two regions, its parent, and the parent of that."""
 TIMEOUT_SECONDS = 0.4
 """The coordinator's, so that a silence costs little."""
 
@@ -86,10 +89,13 @@ class Tally:
     inflicted: Counter[str]
 
 
-def run_chaos(folder: Path, runs: int, seed: int) -> Tally:
-    """The methods take turns."""
-    regions = load_study(CASE).regions
-    with running_stack(regions, folder, agent_timeout_seconds=TIMEOUT_SECONDS) as stack:
+def run_chaos(folder: Path, runs: int, seed: int, *, tree: bool = False) -> Tally:
+    """The methods take turns. In a `tree`, the faults meet every level."""
+    regions, timeout = load_study(CASE).regions, {"agent_timeout_seconds": TIMEOUT_SECONDS}
+    services = running_stack(regions, folder, **timeout)
+    if tree:
+        services = running_tree(regions, TREE, folder, processes=True, agent=timeout, **timeout)
+    with services as stack:
         calm = {method: stack.solve(method=method) for method in METHODS}
         chaos = Chaos(stack, seed)
         optimal = identical = 0

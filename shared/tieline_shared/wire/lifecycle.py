@@ -117,7 +117,7 @@ class Open(Request, Asks[RegionInfo]):
     reply = RegionInfo
 
     protocol_version: int = PROTOCOL_VERSION
-    data_version: int | None = Field(None, ge=1)
+    data_version: int | None = Field(None, ge=1, lt=2**63)
     """By default the current one. A coordinator that rebuilds a run names the one it began with."""
     above: tuple[str, ...] = Field((), max_length=MAX_DEPTH, exclude_if=not_)
     """The agents that pass it on. A parent keeps no journal, so this begins the run afresh."""

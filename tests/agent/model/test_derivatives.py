@@ -79,10 +79,12 @@ def test_more_elements_than_one_block_of_a_kernel():
 @pytest.mark.parametrize("x_pu", [0.1, 1e-13])
 def test_the_penalties_and_far_ends_of_an_outage(x_pu):
     grid = load_study(CASES / "tie_transformer.m").grid
-    data = {"rate_mva": 80, "r_pu": x_pu / 10, "x_pu": x_pu}
-    grid = changed(grid, "branches", lambda _: data)
+    ties = {"r_pu": x_pu / 10, "x_pu": x_pu}
+    grid = changed(grid, "branches", lambda b: {"rate_mva": 80} | (ties if b.row > 8 else {}))
     grid = grid.model_copy(update={"outages": (Outage(label="a", generators=["generator-2"]),)})
-    for model in with_outages(
-        cut(grid, 2), contingencies="listed", overload_price=1, imbalance_price=1
-    )[0]:
+    regions = cut(grid, 2)
+    assert [tie.row for tie in regions[0].ties] == [9, 10]
+    for model in with_outages(regions, contingencies="listed", overload_price=1, imbalance_price=1)[
+        0
+    ]:
         check(model)

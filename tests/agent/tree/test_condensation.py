@@ -68,8 +68,9 @@ def test_a_day_with_outages_is_merged_too():
     assert result.secure == central.secure
 
 
-def test_other_methods_and_power_flows_pass_through(quarters):
-    result = solve_in_process(quarters[0], RunOptions(method="aladin"), places=SHAPES["two hosts"])
+def test_other_methods_and_power_flows_pass_through():
+    regions = load_study("case30").regions
+    result = solve_in_process(regions, RunOptions(method="aladin"), places=SHAPES["two hosts"])
     assert result.objective == pytest.approx(CASE30_OPTIMUM, rel=1e-6)
     nested, flat = (flow("case30", regions=2, nest=nest, in_process=True) for nest in (True, False))
     assert [region.parent is None for region in nested.regions].count(True) == 1

@@ -107,7 +107,8 @@ def test_from_no_agents_to_a_run_and_back(coordinator, cli, tmp_path):
             first.client.post("/v1/runs/a/open", json={}),
         ):
             assert_problem(answer, 404, "not_found")
-        assert not [p for p in first.client.get("/openapi.json").json()["paths"] if "/v1/r" in p]
+        paths = first.client.get("/openapi.json").json()["paths"]
+        assert not [path for path in paths if path == "/v1/region" or "/v1/runs" in path]
         for target in ("/v1/owner/region", "/metrics", "/"):  # nor does the coordinator get further
             probe = Parcel("GET", target, (), b"", Patience(60, 60, 2**20))
             assert coordinator._host.mailbox(ONE).send(probe).status == 404

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+from itertools import cycle
 
 import pytest
 import schemathesis
@@ -12,6 +13,8 @@ from schemathesis.checks import not_a_server_error
 
 from testkit.joining import invite
 from testkit.services import stack_in_threads
+from testkit.trees import CHAIN, running_tree
+from tieline.study.sources import load_study
 from tieline_shared.joining import guesses
 from tieline_shared.joining.codes import Code, digest
 
@@ -52,11 +55,11 @@ def solved(stack):
     return run_id, before
 
 
-def fuzz(service, aim):
+def fuzz(service, aim, paths="/"):
     """`aim` points half of the cases at state that exists. Returns the statuses seen."""
     schema = schemathesis.openapi.from_dict(service.client.get("/openapi.json").json())
     statuses = set()
-    for found in schema.get_all_operations():
+    for found in schema.include(path_regex=paths).get_all_operations():
         cases = st.one_of(*(found.ok().as_strategy(generation_mode=m) for m in GenerationMode))
 
         @seed(0)
@@ -120,3 +123,23 @@ def test_the_agent(stack, solved):
             case.path_parameters["run_id"] = old_id
 
     assert {200, 204, 422} <= fuzz(agent, aim)
+
+
+def test_a_parent(tmp_path):
+    """Its children's requests are fuzzed as they come, after the steps of a real run."""
+    with running_tree(load_study("case30", regions=3).regions, CHAIN, tmp_path) as tree:
+        parent, before = tree.agents[-1], []
+        tree.proxies[-1].rule = lambda call: before.append(call) or call.forward()
+        assert tree.solve().status == "optimal"
+        steps, counts = [call for call in before if call.request], cycle(range(1, 7))
+
+        def aim(case):
+            if case.path.endswith("/relay") and isinstance(case.body, dict):
+                run_id, count = secrets.token_hex(8), next(counts)
+                for call in steps[:count]:
+                    path = f"/v1/runs/{run_id}/{call.request.operation}"
+                    parent.client.post(path, content=call.body, headers=call.headers)
+                case.path_parameters, case.query = {"run_id": run_id}, {}
+                case.body |= {"step": count, "of": steps[count].request.of}
+
+        assert {200, 201, 422} <= fuzz(parent, aim, "/relay|/invitations|/members|/regions|/agent/")
