@@ -24,7 +24,7 @@ def main() -> None:
     row += [f"{seconds:.0f}", f"{run.agent_mb:,.0f}", f"{run.total_mb:,.0f}"]
     publish(
         "largest_case",
-        f"`python -m benchmarks.largest_case` on {hardware()}: {REGIONS} agents over HTTP, one run. "
+        f"`python -m benchmarks.largest_case` on {hardware()}: {REGIONS} agents over HTTP. "
         "The whole time includes reading and cutting the case. No central solver was timed on it.",
         table([*header, "All processes, MB"], [row]),
     )

@@ -166,8 +166,8 @@ def sources_of_gain(name: str, rivals: Rivals) -> str:
         f"On case{name}, the solver alone, in one region, is {central.solve / uncut.solve:.1f} "
         f"times as fast as IPOPT in the iterations and {central.command / uncut.command:.1f} times "
         "in the whole command. Four agents multiply those speeds by "
-        f"{rivals.gain_of_agents:.2f} and {uncut.command / agents.command:.2f}. Their whole command "
-        f"is {rivals.gain_over_peers:.1f} times as fast as the faster peer's."
+        f"{rivals.gain_of_agents:.2f} and {uncut.command / agents.command:.2f}. Their "
+        f"whole command is {rivals.gain_over_peers:.1f} times as fast as the faster peer's."
     )
 
 
@@ -222,8 +222,8 @@ def main() -> None:
         f"{1e3 * large:.0f} ms ({large / small:.1f}-fold), and the largest agent from "
         f"{small_mb:.0f} to {large_mb:.0f} MB ({large_mb / small_mb:.1f}-fold). In 8 regions, the "
         f"peaks of all processes on case13659_pegase add up to {total_mb:,.0f} MB.",
-        "case9241_pegase by number of regions, one run each. Each has its own process, except in the "
-        "last row, where the critical path has a host's regions one after the other.",
+        "case9241_pegase by number of regions, one run each. Each has its own process, except in "
+        "the last row, where the critical path has a host's regions one after the other.",
         table(
             [
                 "Regions",

@@ -9,8 +9,10 @@ from typing import Any
 from unittest.mock import patch
 
 import casadi as ca
+import numpy as np
 
 from tieline.cli import main
+from tieline_shared.linalg.arrays import Floats
 
 TOLERANCE = 1e-5
 """The loosest power of ten with which its answers met the certificate."""
@@ -19,37 +21,49 @@ _nlpsol = ca.nlpsol
 
 
 class Uno:
-    """Takes the arguments that `Ipopt` gives to `nlpsol`."""
+    """Takes the arguments that `Ipopt` gives to `nlpsol`.
+
+    Fixed variables are left out, as IPOPT does by itself: with them, Uno overruns its memory.
+    """
 
     def __init__(self, name: str, _: str, problem: dict, given: dict) -> None:
-        x, f, g = problem["x"], problem["f"], problem["g"]
-        p, weight, multipliers = ca.MX.sym("p", 0), ca.MX.sym("w"), ca.MX.sym("k", g.numel())
+        self._given = given
+        self._nlp = ca.Function("nlp", [problem["x"]], [problem["f"], problem["g"]])
+
+    def __call__(self, x0: Floats, lbx: Floats, ubx: Floats, **_: Any) -> Any:
+        free = np.flatnonzero(lbx < ubx)
+        x, whole = ca.MX.sym("x", len(free)), ca.MX(lbx.clip(-1e20, 1e20))
+        whole[free.tolist()] = x
+        f, g = self._nlp(whole)
+        tolerances = dict.fromkeys(("primal_tolerance", "dual_tolerance"), TOLERANCE)
+        settings = {key: self._given[key] for key in ("print_time", "no_nlp_grad", "calc_lam_p")}
+        settings["cache"] = self._derivatives(x, whole, free.tolist(), g.numel())
+        settings["uno"] = {"preset": "ipopt", "logger": "SILENT", **tolerances}
+        self._solver = _nlpsol("solver", "uno", {"x": x, "f": f, "g": g}, settings)
+        found = self._solver(x0=x0[free], lbx=lbx[free], ubx=ubx[free], lbg=0, ubg=0)
+        return found | {"x": ca.Function("whole", [x], [whole])(found["x"])}
+
+    def _derivatives(self, x: Any, whole: Any, free: list[int], rows: int) -> dict:
+        """Under the names that CasADi's interface looks for."""
+        p, weight, multipliers = ca.MX.sym("p", 0), ca.MX.sym("w"), ca.MX.sym("k", rows)
         inputs, direction = [x, p, weight, multipliers], ca.MX.sym("d", x.numel())
-        hessian = given["hess_lag"](*inputs)
-        gradient, jacobian = given["grad_f"](x, p)[1], given["jac_g"](x, p)[1]
-        slope = weight * gradient + jacobian.T @ multipliers
-        unused = [ca.MX.sym("u", each.sparsity()) for each in (x, p, weight, multipliers)]
+        hessian = self._given["hess_lag"](whole, *inputs[1:])[free, free]
+        gradient = self._given["grad_f"](whole, p)[1][free]
+        jacobian = self._given["jac_g"](whole, p)[1][:, free]
+        unused = [ca.MX.sym("u", each.sparsity()) for each in inputs]
         product = ca.Function(
             "fwd1_nlp_grad_l",
             [*inputs, unused[0], direction, *unused[1:]],
             [ca.triu2symm(hessian) @ direction],
         )
-        made = {
-            "nlp_grad_f": ca.Function("nlp_grad_f", [x, p], [gradient]),
-            "nlp_jac_g": ca.Function("nlp_jac_g", [x, p], [jacobian]),
-            "nlp_hess_l": ca.Function("nlp_hess_l", inputs, [hessian]),
-            "nlp_grad_l": ca.Function(
-                "nlp_grad_l", inputs, [slope], {"cache": {product.name(): product}}
-            ),
-        }
-        tolerances = dict.fromkeys(("primal_tolerance", "dual_tolerance"), TOLERANCE)
-        own = {"preset": "ipopt", "logger": "SILENT", "linear_solver": "MUMPS", **tolerances}
-        shared = {key: given[key] for key in ("print_time", "no_nlp_grad", "calc_lam_p")}
-        settings = shared | {"cache": made, "uno": own}
-        self._solver = _nlpsol(name, "uno", {"x": x, "f": f, "g": g}, settings)
-
-    def __call__(self, **arguments: Any) -> Any:
-        return self._solver(**arguments)
+        slope = weight * gradient + jacobian.T @ multipliers
+        functions = (
+            ca.Function("nlp_grad_f", [x, p], [gradient]),
+            ca.Function("nlp_jac_g", [x, p], [jacobian]),
+            ca.Function("nlp_hess_l", inputs, [hessian]),
+            ca.Function("nlp_grad_l", inputs, [slope], {"cache": {product.name(): product}}),
+        )
+        return {function.name(): function for function in functions}
 
     def stats(self) -> dict:
         found = self._solver.stats()

@@ -38,7 +38,8 @@ DAY_DIAGNOSIS_PATIENCE = 160
 """Wasting a surplus is not convex, and periods that share one step find their ways one by one."""
 STEADY_BELOW = 1e-2
 """A base case and an outage can have large prices that all but cancel. Rounding then drowns the
-curvature, so with a smaller τ such a run takes steady steps."""
+curvature, so with a smaller τ such a run takes steady steps. Those crawl, and never count as a
+stall."""
 SETTLING = 1e-2
 """δ once only the balances are left to meet, so that steps take the shortest way to them. Without
 it, rounding moves the point along flat directions and unbalances it anew."""
@@ -187,7 +188,10 @@ def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verd
                 return Verdict(True)
             if max(reply.residuals.price for reply in trial.replies) > RUNAWAY_PRICE:
                 return Verdict(False, "drove the prices beyond all bounds")
-            if watchdog.stalled(trial.assessment.error, trial.assessment.imbalance):
+            if (
+                watchdog.stalled(trial.assessment.error, trial.assessment.imbalance)
+                and not trial.request.steady
+            ):
                 return Verdict(False, "stalled")
             if (
                 not asked

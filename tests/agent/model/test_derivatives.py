@@ -1,11 +1,13 @@
 """Gradients, Jacobians and Hessians against central differences."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from testkit.cases import CASES
 from testkit.days import STUDIES
-from testkit.grids import changed, cut, dense_symmetric, model_of, over_periods, with_outages
+from testkit.grids import changed, dense_symmetric, model_of, over_periods, with_outages
 from tieline.study.sources import load_study
 from tieline_agent.steps.start.proposal import idle_point
 from tieline_shared.grid.outages import Outage
@@ -78,11 +80,12 @@ def test_more_elements_than_one_block_of_a_kernel():
 
 @pytest.mark.parametrize("x_pu", [0.1, 1e-13])
 def test_the_penalties_and_far_ends_of_an_outage(x_pu):
-    grid = load_study(CASES / "tie_transformer.m").grid
+    study = load_study(CASES / "tie_transformer.m")
+    grid = study.grid
     ties = {"r_pu": x_pu / 10, "x_pu": x_pu}
     grid = changed(grid, "branches", lambda b: {"rate_mva": 80} | (ties if b.row > 8 else {}))
     grid = grid.model_copy(update={"outages": (Outage(label="a", generators=["generator-2"]),)})
-    regions = cut(grid, 2)
+    regions = replace(study, case=replace(study.case, grid=grid)).regions
     assert [tie.row for tie in regions[0].ties] == [9, 10]
     for model in with_outages(regions, contingencies="listed", overload_price=1, imbalance_price=1)[
         0
