@@ -37,6 +37,7 @@ class Uno:
         f, g = self._nlp(whole)
         tolerances = dict.fromkeys(("primal_tolerance", "dual_tolerance"), TOLERANCE)
         settings = {key: self._given[key] for key in ("print_time", "no_nlp_grad", "calc_lam_p")}
+        settings |= dict.fromkeys(("calc_f", "calc_g", "calc_lam_x"), False)
         settings["cache"] = self._derivatives(x, whole, free.tolist(), g.numel())
         settings["uno"] = {"preset": "ipopt", "logger": "SILENT", **tolerances}
         self._solver = _nlpsol("solver", "uno", {"x": x, "f": f, "g": g}, settings)

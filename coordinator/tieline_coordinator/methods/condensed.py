@@ -18,7 +18,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tieline_coordinator.consensus.certificate import DUAL_TOLERANCE, Assessment
+from tieline_coordinator.consensus.certificate import BALANCE_TOLERANCE, DUAL_TOLERANCE, Assessment
 from tieline_coordinator.consensus.condensed_system import CondensedSystem, seats
 from tieline_coordinator.methods.context import Origin, RunContext, Verdict
 from tieline_coordinator.methods.safeguards import LineFilter, Merit, Watchdog
@@ -40,6 +40,8 @@ STEADY_BELOW = 1e-2
 """A base case and an outage can have large prices that all but cancel. Rounding then drowns the
 curvature, so with a smaller τ such a run takes steady steps. Those crawl, and never count as a
 stall."""
+NEARLY = 100.0
+"""Times the allowed gap."""
 SETTLING = 1e-2
 """δ once only the balances are left to meet, so that steps take the shortest way to them. Without
 it, rounding moves the point along flat directions and unbalances it anew."""
@@ -89,9 +91,12 @@ class _Trial:
 
     @property
     def settling(self) -> bool:
-        """Whether only the balances are left to meet; in steady steps, and the gap."""
-        level = self.request.steady and self.assessment.dual <= DUAL_TOLERANCE
-        return self.assessment.stationary or level
+        """Whether only the balances are left to meet. Steady steps meet them between moves."""
+        point = self.assessment
+        if not self.request.steady:
+            return point.stationary
+        near = self.complementarity <= NEARLY * point.allowed_gap
+        return point.dual <= DUAL_TOLERANCE or (near and point.imbalance > BALANCE_TOLERANCE)
 
 
 class _Coordination:
