@@ -14,8 +14,8 @@ import numpy as np
 from tieline.cli import main
 from tieline_shared.linalg.arrays import Floats
 
-TOLERANCE = 1e-5
-"""The loosest power of ten with which its answers met the certificate."""
+TOLERANCES = {"primal_tolerance": 1e-8, "dual_tolerance": 1e-5}
+"""Uno widens its bounds by the first, and with 1e-7 misses the certificate."""
 
 _nlpsol = ca.nlpsol
 
@@ -35,11 +35,9 @@ class Uno:
         x, whole = ca.MX.sym("x", len(free)), ca.MX(lbx.clip(-1e20, 1e20))
         whole[free.tolist()] = x
         f, g = self._nlp(whole)
-        tolerances = dict.fromkeys(("primal_tolerance", "dual_tolerance"), TOLERANCE)
-        settings = {key: self._given[key] for key in ("print_time", "no_nlp_grad", "calc_lam_p")}
-        settings |= dict.fromkeys(("calc_f", "calc_g", "calc_lam_x"), False)
+        settings = {key: self._given[key] for key in ("print_time", "calc_lam_p")}
         settings["cache"] = self._derivatives(x, whole, free.tolist(), g.numel())
-        settings["uno"] = {"preset": "ipopt", "logger": "SILENT", **tolerances}
+        settings["uno"] = {"preset": "ipopt", "logger": "SILENT", **TOLERANCES}
         self._solver = _nlpsol("solver", "uno", {"x": x, "f": f, "g": g}, settings)
         found = self._solver(x0=x0[free], lbx=lbx[free], ubx=ubx[free], lbg=0, ubg=0)
         return found | {"x": ca.Function("whole", [x], [whole])(found["x"])}
@@ -62,6 +60,7 @@ class Uno:
             ca.Function("nlp_grad_f", [x, p], [gradient]),
             ca.Function("nlp_jac_g", [x, p], [jacobian]),
             ca.Function("nlp_hess_l", inputs, [hessian]),
+            ca.Function("nlp_grad", inputs, [*self._nlp(whole), slope, p]),
             ca.Function("nlp_grad_l", inputs, [slope], {"cache": {product.name(): product}}),
         )
         return {function.name(): function for function in functions}
