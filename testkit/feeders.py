@@ -2,8 +2,9 @@
 
 The transmission grid is PGLib's case118_ieee, in as many linked copies as the feeders need. A
 feeder takes the place of one of its loads: a transformer, and behind it copies of MATPOWER's radial
-distribution cases, each with a load factor of its own. One bus in twenty has a flexible unit. Each
-copy's first line is too weak for its load, so dear units must run, and voltage limits bind too.
+distribution cases, each with a load factor of its own. One bus in twenty has a flexible unit. A
+line from the busbar is too weak for its load wherever the units behind it can make up for that, so
+dear units must run. Voltage limits bind too.
 """
 
 import json
@@ -14,6 +15,8 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from testkit.cases import MATPOWER
 from testkit.pglib import PGLIB
@@ -23,7 +26,7 @@ from tieline.formats import load_case
 MODELS = ("33bw", "69", "85", "94pi", "118zh", "136ma")
 BASE_MVA = 100.0
 UNIT_SHARE = 0.05
-VOLTAGE_RANGE = (0.94, 1.05)
+VOLTAGE_RANGE = (0.93, 1.05)
 _LINKS = ((69, 30), (80, 38), (100, 65))
 """From a bus in one copy of the transmission grid to a bus in the next."""
 
@@ -118,7 +121,7 @@ def _transmission(feeders):
 
 @cache
 def _model(name):
-    """The loads beyond its first bus, and its lines, with their ends' positions."""
+    """The loads beyond its first bus, the arm that each is on, and its lines by position."""
     grid = load_case(MATPOWER / f"case{name}.m").grid
     place = {bus.id: at for at, bus in enumerate(grid.buses)}
     lines = [
@@ -127,20 +130,26 @@ def _model(name):
         if line.in_service
     ]
     lines = np.array(lines) * [1, 1, BASE_MVA / grid.base_mva, BASE_MVA / grid.base_mva]
-    return np.array([(bus.load_p_mw, bus.load_q_mvar) for bus in grid.buses[1:]]), lines
+    inner = lines[lines[:, :2].all(axis=1), :2].astype(int).T - 1
+    graph = coo_array((np.ones(inner.shape[1]), inner), shape=(len(place) - 1,) * 2)
+    loads = np.array([(bus.load_p_mw, bus.load_q_mvar) for bus in grid.buses[1:]])
+    return loads, connected_components(graph, directed=False)[1], lines
 
 
 def _feeder(name, first, wanted, load_mw, rng):
     """Its powers are scaled to the load that it replaces, and its impedances the other way."""
     loads, lines, units, count = [np.zeros((1, 2))], [], [], 1
     while count == 1 or count < wanted - 40:
-        own, table = _model(rng.choice(MODELS))
+        own, arms, table = _model(rng.choice(MODELS))
         own = own * rng.uniform(0.5, 0.75) * rng.uniform(0.8, 1.2, (len(own), 1))
         ends = np.where(table[:, :2] == 0, first, first + count - 1 + table[:, :2])
-        heads, total = (table[:, :2] == 0).any(axis=1), np.hypot(*own.sum(axis=0))
-        lines.append(_branches(*ends.T, *table[:, 2:].T, heads * 0.8 * total / heads.sum() ** 0.5))
         at = rng.choice(len(own), math.ceil(UNIT_SHARE * len(own)), replace=False)
-        units += [(first + count + k, rng.uniform(0.6, 1.4) * total / len(at)) for k in at]
+        sizes = rng.uniform(0.6, 1.4, len(at)) * np.hypot(*own.sum(axis=0)) / len(at)
+        units += zip(first + count + at, sizes, strict=True)
+        load = np.hypot(*(np.bincount(arms, column) for column in own.T))
+        rating = 0.85 * load * (np.bincount(arms[at], sizes, len(load)) > 0.6 * load)
+        near, far = np.sort(table[:, :2]).T.astype(int)
+        lines.append(_branches(*ends.T, *table[:, 2:].T, (near == 0) * rating[arms[far - 1]]))
         loads.append(own)
         count += len(own)
     loads, branch, (at, size) = np.vstack(loads), np.vstack(lines), np.array(units).T

@@ -40,8 +40,8 @@ STEADY_BELOW = 1e-2
 """A base case and an outage can have large prices that all but cancel. Rounding then drowns the
 curvature, so with a smaller τ such a run takes steady steps. Those crawl, and never count as a
 stall."""
-NEARLY = 100.0
-"""Times the allowed gap."""
+NEARLY, STEADY_SETTLING = 100.0, 1e-4
+"""Steady steps settle from so many times the allowed gap on, with this δ."""
 SETTLING = 1e-2
 """δ once only the balances are left to meet, so that steps take the shortest way to them. Without
 it, rounding moves the point along flat directions and unbalances it anew."""
@@ -216,7 +216,7 @@ def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verd
             longest = Condense(
                 primal_length=min(1.0, reach * min(d.primal_length for d in directions)),
                 dual_length=min(1.0, reach * min(d.dual_length for d in directions)),
-                regularisation=SETTLING if trial.settling else 0.0,
+                regularisation=trial.settling * (STEADY_SETTLING if run.steady else SETTLING),
                 steady=run.steady and late,
             )
             line.begin(trial.merit, barrier, sum(direction.slope for direction in directions))
