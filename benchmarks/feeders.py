@@ -95,7 +95,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--feeders", type=int, nargs="+", default=[50, 100, 500, 1000])
     parser.add_argument("--buses", type=int, default=1000, help="of a feeder, on average")
-    parser.add_argument("--central", type=int, default=100, help="feeders, for `central` too")
+    parser.add_argument("--central", type=int, default=50, help="feeders, for `central` too")
     options = parser.parse_args()
     runs, rows, texts, met = {}, [], [], True
     for count in options.feeders:

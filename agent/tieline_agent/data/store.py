@@ -72,6 +72,8 @@ class AgentStore:
         self._db = Database(state_dir / "agent.sqlite" if state_dir else None, MIGRATIONS)
         self.sent = Ledger(self._db)
         self._secret = secret
+        self._unwritten: dict[int, Region] | None = None if state_dir else {}
+        """The versions of a store in memory, which then holds no second copy of them."""
         self._keep_results = keep_results
         try:
             self.current = self._reconcile(file_region, state_dir, prefer_file)
@@ -115,6 +117,8 @@ class AgentStore:
     def _insert(self, number: int, region: Region, source: Source) -> Version:
         content = region.model_dump_json().encode()
         fingerprint = hmac.digest(self._secret, content, "sha256")[:16].hex()
+        if self._unwritten is not None:
+            content, self._unwritten[number] = b"", region
         with self._db.transaction(size=len(content)) as db:
             db.execute(
                 "INSERT INTO versions VALUES (?, ?, ?, ?, ?, ?)",
@@ -131,7 +135,10 @@ class AgentStore:
         rows = self._db.rows("SELECT fingerprint, region FROM versions WHERE number = ?", number)
         if not rows:
             raise NotFoundError(f"The agent does not have version {number} of its data.")
-        return Version(number, rows[0][0], Region.model_validate_json(rows[0][1]))
+        kept = (
+            self._unwritten[number] if self._unwritten else Region.model_validate_json(rows[0][1])
+        )
+        return Version(number, rows[0][0], kept)
 
     def add_version(self, region: Region) -> None:
         """Make the owner's change the current data."""

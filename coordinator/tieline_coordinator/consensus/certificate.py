@@ -49,11 +49,6 @@ class Assessment:
         )
 
     @property
-    def stationary(self) -> bool:
-        """Whether all conditions hold but, perhaps, the balances."""
-        return self.dual <= DUAL_TOLERANCE and self.gap <= self.allowed_gap
-
-    @property
     def optimal(self) -> bool:
         """Whether consensus, balance, stationarity and complementarity all hold."""
         return self.error <= 1

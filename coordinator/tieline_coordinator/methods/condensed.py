@@ -40,8 +40,9 @@ STEADY_BELOW = 1e-2
 """A base case and an outage can have large prices that all but cancel. Rounding then drowns the
 curvature, so with a smaller τ such a run takes steady steps. Those crawl, and never count as a
 stall."""
-NEARLY, STEADY_SETTLING = 100.0, 1e-4
-"""Steady steps settle from so many times the allowed gap on, with this δ."""
+STEADY_GAPS, STEADY_SETTLING = (3.0, 100.0), 1e-4
+"""Steady steps settle from the first multiple of the allowed gap on. From the second, they meet the
+balances between their moves, with this δ."""
 SETTLING = 1e-2
 """δ once only the balances are left to meet, so that steps take the shortest way to them. Without
 it, rounding moves the point along flat directions and unbalances it anew."""
@@ -90,13 +91,16 @@ class _Trial:
         return abs(self.assessment.objective) < max(r.residuals.price for r in self.replies)
 
     @property
-    def settling(self) -> bool:
-        """Whether only the balances are left to meet. Steady steps meet them between moves."""
-        point = self.assessment
-        if not self.request.steady:
-            return point.stationary
-        near = self.complementarity <= NEARLY * point.allowed_gap
-        return point.dual <= DUAL_TOLERANCE or (near and point.imbalance > BALANCE_TOLERANCE)
+    def damping(self) -> float:
+        """The least δ of the next step."""
+        point, steady = self.assessment, self.request.steady
+        level, gap = point.dual <= DUAL_TOLERANCE, point.gap / point.allowed_gap
+        if level and gap <= (STEADY_GAPS[0] if steady else 1):
+            return SETTLING
+        near = self.complementarity <= STEADY_GAPS[1] * point.allowed_gap
+        return STEADY_SETTLING * (
+            steady and (level or (near and point.imbalance > BALANCE_TOLERANCE))
+        )
 
 
 class _Coordination:
@@ -216,7 +220,7 @@ def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verd
             longest = Condense(
                 primal_length=min(1.0, reach * min(d.primal_length for d in directions)),
                 dual_length=min(1.0, reach * min(d.dual_length for d in directions)),
-                regularisation=trial.settling * (STEADY_SETTLING if run.steady else SETTLING),
+                regularisation=trial.damping,
                 steady=run.steady and late,
             )
             line.begin(trial.merit, barrier, sum(direction.slope for direction in directions))
