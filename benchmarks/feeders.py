@@ -1,6 +1,7 @@
 """Made TSO/DSO grids up to a million buses, in a tree of agents that share only their boundary."""
 
 import argparse
+import resource
 import secrets
 import sys
 import tempfile
@@ -95,7 +96,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--feeders", type=int, nargs="+", default=[50, 100, 500, 1000])
     parser.add_argument("--buses", type=int, default=1000, help="of a feeder, on average")
-    parser.add_argument("--central", type=int, default=50, help="feeders, for `central` too")
+    parser.add_argument("--central", type=int, default=500, help="feeders, for `central` too")
     options = parser.parse_args()
     runs, rows, texts, met = {}, [], [], True
     for count in options.feeders:
@@ -107,15 +108,6 @@ def main() -> None:
             if count == options.feeders[0]:
                 flat = measure(folder, count, options.buses, nest=False)
                 rows.append(row(f"{count:,}, not nested", grid.buses, flat))
-            if count == options.central:
-                seconds, central = timed_solve(folder, "--method", "central")
-                apart = abs((run.result.objective or 0) / (central.objective or 1) - 1)
-                texts.append(
-                    f"On {count:,} feeders, `central` ends {central.status} after "
-                    f"{central.iterations} iterations and {seconds:.0f} s, {apart:.0e} from the "
-                    "tree's objective."
-                )
-                met &= apart <= TOLERANCE
     for small in (count for count in runs if 10 * count in runs):
         few, many = runs[small], runs[10 * small]
         times, floats = many.seconds / few.seconds, many.floats_up / few.floats_up
@@ -124,6 +116,18 @@ def main() -> None:
             f"the floats up per iteration {floats:.1f}-fold."
         )
         met &= floats <= MAX_TRAFFIC_GROWTH and (times <= MAX_TIME_GROWTH or small < 100)
+    if options.central in runs:
+        with tempfile.TemporaryDirectory() as name:
+            made(options.central, options.buses).write(name)
+            central = timed_solve(name, "--method", "central")[1]
+        apart = abs((runs[options.central].result.objective or 0) / (central.objective or 1) - 1)
+        largest = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6
+        texts.append(
+            f"On {options.central:,} feeders, `central` ends {central.status} after "
+            f"{central.iterations} iterations, in {largest:.0f} GB, {apart:.0e} from the tree's "
+            "objective."
+        )
+        met &= apart <= TOLERANCE
     header = ["Feeders", "Buses", "Agent processes", "Status", "Holds on the uncut grid"]
     header += ["Iterations", "Floats up per iteration", "Solve, s", "Whole, s", "All processes, MB"]
     publish(

@@ -8,7 +8,6 @@ from tieline.solving.blas import one_blas_thread
 from tieline_agent.model.point import Point
 from tieline_agent.steps.describe import describe
 from tieline_agent.steps.session import Session
-from tieline_shared.links.protocols import Answer
 from tieline_coordinator.methods.catalogue import Solver
 from tieline_coordinator.methods.context import Origin, RunContext, Verdict
 from tieline_coordinator.methods.driver import drive
@@ -17,6 +16,7 @@ from tieline_shared.grid.region import Region
 from tieline_shared.grid.topology import island_references
 from tieline_shared.linalg.arrays import Floats
 from tieline_shared.linalg.ipopt import Ipopt, Solution, warm_start
+from tieline_shared.links.protocols import Answer
 from tieline_shared.options import RunOptions
 from tieline_shared.results import Iteration, Result
 from tieline_shared.wire.lifecycle import Open
@@ -29,6 +29,12 @@ _PASSES: tuple[Mapping[str, object], ...] = (
     | warm_start(1e-9),
 )
 """IPOPT scales its tolerance in its own way. Where that misses the certificate, it goes on."""
+ENOUGH = 10
+"""After so many optimal iterates, IPOPT is stopped: rounding can keep it from its own tolerance."""
+
+
+class _Enough(Exception):
+    """Carries a `Solution` out of IPOPT."""
 
 
 class _WholeGrid:
@@ -62,26 +68,32 @@ class _WholeGrid:
         if model.outages:  # or thousands of penalties would sit below 0, and earn their price
             options = {**options, "bound_relax_factor": 0.0}
         solver = Ipopt(layout.jacobian, layout.hessian, {**options, "max_iter": iterations})
-        seen = 0
+        seen = optimal = 0
 
         def on_iterate(x: Floats, multipliers: Floats, values: Any, slopes: Any) -> None:
-            nonlocal seen
+            nonlocal seen, optimal
             point = Point(model, x, multipliers)
             point.values, point.slopes = values, slopes
             if 0 < seen < iterations:  # the first is the start, and the last is recorded below
-                run.record(run.assess([point.residuals]))
+                optimal += run.assess([point.residuals]).optimal
+                if optimal == ENOUGH:
+                    raise _Enough(Solution(x.copy(), multipliers.copy(), "Solve_Succeeded", seen))
+                run.record(run.latest)
             seen += 1
 
         with run.team.iterating():
-            found = solver.solve(
-                model.equations,
-                start.x,
-                model.lower,
-                model.upper,
-                multipliers=start.multipliers,
-                bound_multipliers=start.bound_multipliers,
-                on_iterate=on_iterate,
-            )
+            try:
+                found = solver.solve(
+                    model.equations,
+                    start.x,
+                    model.lower,
+                    model.upper,
+                    multipliers=start.multipliers,
+                    bound_multipliers=start.bound_multipliers,
+                    on_iterate=on_iterate,
+                )
+            except _Enough as stopped:
+                (found,) = stopped.args
             run.record(run.assess([self._session.move_to(found.x, found.multipliers).residuals]))
         return found
 
