@@ -96,7 +96,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--feeders", type=int, nargs="+", default=[50, 100, 500, 1000])
     parser.add_argument("--buses", type=int, default=1000, help="of a feeder, on average")
-    parser.add_argument("--central", type=int, default=500, help="feeders, for `central` too")
+    parser.add_argument("--central", type=int, default=1000, help="feeders; 1,000 take 16 GB")
     options = parser.parse_args()
     runs, rows, texts, met = {}, [], [], True
     for count in options.feeders:
@@ -116,6 +116,14 @@ def main() -> None:
             f"the floats up per iteration {floats:.1f}-fold."
         )
         met &= floats <= MAX_TRAFFIC_GROWTH and (times <= MAX_TIME_GROWTH or small < 100)
+    header = ["Feeders", "Buses", "Agent processes", "Status", "Holds on the uncut grid"]
+    header += ["Iterations", "Floats up per iteration", "Solve, s", "Whole, s", "All processes, MB"]
+    method = (
+        f"`{' '.join(['python -m benchmarks.feeders', *sys.argv[1:]])}` on {hardware()}: `--nest "
+        "--share boundary` over HTTP, one run each. The whole time includes reading the region "
+        "files and starting the processes. Memory is the peak of their resident sizes' sum."
+    )
+    publish("feeders", method, table(header, rows), " ".join(texts))
     if options.central in runs:
         with tempfile.TemporaryDirectory() as name:
             made(options.central, options.buses).write(name)
@@ -128,16 +136,7 @@ def main() -> None:
             "objective."
         )
         met &= apart <= TOLERANCE
-    header = ["Feeders", "Buses", "Agent processes", "Status", "Holds on the uncut grid"]
-    header += ["Iterations", "Floats up per iteration", "Solve, s", "Whole, s", "All processes, MB"]
-    publish(
-        "feeders",
-        f"`{' '.join(['python -m benchmarks.feeders', *sys.argv[1:]])}` on {hardware()}: `--nest "
-        "--share boundary` over HTTP, one run each. The whole time includes reading the region "
-        "files and starting the processes. Memory is the peak of their resident sizes' sum.",
-        table(header, rows),
-        " ".join(texts),
-    )
+        publish("feeders", method, table(header, rows), " ".join(texts))
     sys.exit(not met)
 
 

@@ -40,9 +40,9 @@ STEADY_BELOW = 1e-2
 """A base case and an outage can have large prices that all but cancel. Rounding then drowns the
 curvature, so with a smaller τ such a run takes steady steps. Those crawl, and never count as a
 stall."""
-STEADY_GAPS, STEADY_SETTLING = (3.0, 100.0), 1e-4
-"""Steady steps settle from the first multiple of the allowed gap on. From the second, they meet the
-balances between their moves, with this δ."""
+NEARLY, STEADY_SETTLING = 100.0, 2e-4
+"""From so many times the allowed gap on, steady steps meet the balances between their moves, with
+this δ."""
 SETTLING = 1e-2
 """δ once only the balances are left to meet, so that steps take the shortest way to them. Without
 it, rounding moves the point along flat directions and unbalances it anew."""
@@ -93,14 +93,12 @@ class _Trial:
     @property
     def damping(self) -> float:
         """The least δ of the next step."""
-        point, steady = self.assessment, self.request.steady
-        level, gap = point.dual <= DUAL_TOLERANCE, point.gap / point.allowed_gap
-        if level and gap <= (STEADY_GAPS[0] if steady else 1):
+        point = self.assessment
+        level, balanced = point.dual <= DUAL_TOLERANCE, point.imbalance <= BALANCE_TOLERANCE
+        if level and point.gap <= point.allowed_gap:
             return SETTLING
-        near = self.complementarity <= STEADY_GAPS[1] * point.allowed_gap
-        return STEADY_SETTLING * (
-            steady and (level or (near and point.imbalance > BALANCE_TOLERANCE))
-        )
+        near = self.complementarity <= NEARLY * point.allowed_gap
+        return STEADY_SETTLING * (self.request.steady and (level or (near and not balanced)))
 
 
 class _Coordination:
@@ -166,7 +164,7 @@ def _next_barrier(barrier: float, trial: _Trial, bounds: int, nonconvex: bool) -
     mean = trial.complementarity / bounds
     length = min(trial.request.primal_length, trial.request.dual_length)
     share = max((1 - length) ** 2, min(0.1, mean**0.3))
-    floor = min(trial.assessment.allowed_gap / (2 * bounds), 1e-6)
+    floor = min(trial.assessment.allowed_gap / ((20 if trial.request.steady else 2) * bounds), 1e-6)
     held = NONCONVEX_BARRIER * trial.assessment.dual if nonconvex else 0.0
     return float(max(floor, min(barrier, max(share * mean, held))))
 
