@@ -23,9 +23,10 @@ LOW_PRICE, MIN_SCALE = 10.0, 1e-5
 """Where the dearest generators stay idle, prices and curvature are far below their usual size."""
 STEP_ERROR, MAX_RELIEF = 1e-6, 300.0
 """ε shrinks, by this factor at most, so that a step like the last one leaves no larger error."""
-LATE_BARRIER, LATE_RELIEF = 1e-3, 1e5
-"""With a smaller τ, it may shrink this much. Where two limits meet across a very short line, the
-multiplier has a long way to go from one to the other."""
+LATE_BARRIER, LATE_ERROR, LATE_RELIEF = 1e-3, 1e-8, 1e5
+"""With a smaller τ, these two hold in their place for rows whose ε is above `LARGE`. Those are of
+very short lines, across which a multiplier may have a long way to go."""
+LARGE = 1e-6
 VISIBLE_SHARE, VISIBLE_RANGE = 0.1, (1e-8, 1e-4)
 """What the boundary sees of the links between periods is sent down to this share of the barrier.
 Near the optimum, links that bind all but cancel the give of a price, so finer parts count."""
@@ -51,8 +52,12 @@ class Regularisation:
         squares = add_up(model.equations.layout.jacobian.rows, entries * entries, model.equations.m)
         least, strong = (STEADY_DUAL, STEADY_ROW) if steady else (DUAL / scale, STRONG_ROW)
         dual = least * np.maximum(squares / strong**2, 1.0)
-        most = LATE_RELIEF if barrier < LATE_BARRIER and not steady else MAX_RELIEF
-        dual /= np.clip(dual * np.abs(multiplier_step) / STEP_ERROR, 1.0, most)
+        late = (dual > LARGE) & (barrier < LATE_BARRIER and not steady)
+        error, most = (
+            np.where(late, LATE_ERROR, STEP_ERROR),
+            np.where(late, LATE_RELIEF, MAX_RELIEF),
+        )
+        dual /= np.clip(dual * np.abs(multiplier_step) / error, 1.0, most)
         # Behind a bottleneck, curvature is as large as the prices and outweighs more rounding.
         dual /= np.maximum(np.abs(point.multipliers) / PRICE_SCALE, 1.0)
         return Regularisation(PRIMAL * scale, dual, least_visible(barrier))
