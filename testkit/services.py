@@ -15,9 +15,9 @@ from tieline_agent.api.service import AgentService, serve
 from tieline_agent.api.settings import AgentSettings
 from tieline_agent.steps.session import Session
 from tieline_coordinator.api.service import CoordinatorService
-from tieline_shared.links.dialled import DialledAgent
 from tieline_coordinator.settings import CoordinatorSettings
 from tieline_shared.grid.region_files import write_region
+from tieline_shared.links.dialled import DialledAgent
 from tieline_shared.options import RunOptions
 from tieline_shared.serving.listening import listen
 

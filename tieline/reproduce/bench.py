@@ -9,10 +9,10 @@ from tieline_agent.model.point import Point
 from tieline_agent.model.report import region_result
 from tieline_agent.steps.describe import describe
 from tieline_agent.steps.session import Session
-from tieline_shared.links.protocols import Answer
 from tieline_shared.grid.region import Region
 from tieline_shared.linalg.arrays import Floats
 from tieline_shared.linalg.sparsity import add_up
+from tieline_shared.links.protocols import Answer
 from tieline_shared.results import RegionResult
 from tieline_shared.wire.lifecycle import Open
 from tieline_shared.wire.messages import Request

@@ -6,8 +6,6 @@ from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 
-from tieline_shared.links.members import NO_AGENTS
-from tieline_shared.links.protocols import Agent
 from tieline_coordinator.methods.driver import drive
 from tieline_coordinator.runs.journal import Diverged, Journal
 from tieline_coordinator.runs.journaled_link import JournaledLink
@@ -16,6 +14,8 @@ from tieline_coordinator.runs.store import Claim, RunStore
 from tieline_coordinator.settings import CoordinatorSettings
 from tieline_shared.errors import InputError, RunCancelledError, TielineError
 from tieline_shared.errors.refusals import StorageFullError
+from tieline_shared.links.members import NO_AGENTS
+from tieline_shared.links.protocols import Agent
 from tieline_shared.options import RunOptions
 from tieline_shared.results import Iteration, Result
 from tieline_shared.results.runs import Run

@@ -8,12 +8,12 @@ from itertools import pairwise
 from queue import SimpleQueue
 from typing import Any
 
-from tieline_shared.links.protocols import Agent, Answer
 from tieline_coordinator.runs.journal import Diverged, Entry, Journal
 from tieline_coordinator.runs.recovery import Attempt, RecoveringAgent
 from tieline_shared import __version__
 from tieline_shared.errors import InputError, NumericalError, ProtocolError, TielineError
 from tieline_shared.errors.refusals import attributed
+from tieline_shared.links.protocols import Agent, Answer
 from tieline_shared.names import natural_order
 from tieline_shared.wire.encoding import PACKED, decode, encode
 from tieline_shared.wire.messages import PROTOCOL_VERSION, Request

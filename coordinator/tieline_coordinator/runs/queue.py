@@ -8,7 +8,6 @@ from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
-from tieline_shared.links.members import Members
 from tieline_coordinator.runs.execution import Execution, Interrupted, ended_by, journal_dir
 from tieline_coordinator.runs.pruning import Pruner
 from tieline_coordinator.runs.recovery import FaultKind
@@ -16,6 +15,7 @@ from tieline_coordinator.runs.store import RunStore
 from tieline_coordinator.settings import CoordinatorSettings
 from tieline_shared.errors import Fault, InputError, RunCancelledError
 from tieline_shared.errors.refusals import ConflictError, StorageFullError
+from tieline_shared.links.members import Members
 from tieline_shared.options import RunOptions
 from tieline_shared.results import Result, Status
 from tieline_shared.results.runs import Run

@@ -1,9 +1,9 @@
 """An agent that has joined, and fetches its requests by long poll."""
 
-from tieline_shared.links.remote import RemoteAgent
-from tieline_shared.links.settings import LinkSettings
 from tieline_shared.errors import UnreachableError
 from tieline_shared.joining.mailbox import NOT_CONNECTED, Mailbox, Parcel
+from tieline_shared.links.remote import RemoteAgent
+from tieline_shared.links.settings import LinkSettings
 from tieline_shared.serving.keep_alive import Headers, Patience, Response, head
 from tieline_shared.wire.lifecycle import RegionInfo
 

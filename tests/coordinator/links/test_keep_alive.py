@@ -8,9 +8,9 @@ import pytest
 
 from testkit.services import halves, http_agent
 from tieline_agent.agent import RegionAgent
-from tieline_shared.links.dialled import connect
 from tieline_coordinator.settings import CoordinatorSettings
 from tieline_shared.errors import ProtocolError, UnreachableError
+from tieline_shared.links.dialled import connect
 
 INFO = RegionAgent(halves()[0]).describe()
 BODY = INFO.model_dump_json().encode()

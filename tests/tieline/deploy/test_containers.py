@@ -214,3 +214,12 @@ def test_the_tso_and_its_feeders_share_only_their_boundaries():
         result = client.result(client.list()[0])
     assert (result.status, result.buses) == ("optimal", [])
     assert {region.share for region in result.regions} == {"boundary"}
+
+
+def test_a_nested_split_reaches_its_feeders_through_the_tso(cli, tmp_path):
+    assert cli("split", "tso-dso", "--nest", "--out", tmp_path).code == 0
+    with running(tmp_path) as stack, Client(stack.url) as client:
+        stack.first_run()
+        result = client.result(client.list()[0])
+    assert result.status == "optimal"
+    assert [region.parent for region in result.regions] == ["tso", "tso", None, "tso"]
