@@ -1,7 +1,6 @@
 """Made TSO/DSO grids up to a million buses, in a tree of agents that share only their boundary."""
 
 import argparse
-import resource
 import secrets
 import sys
 import tempfile
@@ -129,10 +128,9 @@ def main() -> None:
             made(options.central, options.buses).write(name)
             central = timed_solve(name, "--method", "central")[1]
         apart = abs((runs[options.central].result.objective or 0) / (central.objective or 1) - 1)
-        largest = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6
         texts.append(
             f"On {options.central:,} feeders, `central` ends {central.status} after "
-            f"{central.iterations} iterations, in {largest:.0f} GB, {apart:.0e} from the tree's "
+            f"{central.iterations} iterations, {apart:.0e} from the tree's "
             "objective."
         )
         met &= apart <= TOLERANCE

@@ -27,7 +27,7 @@ from tieline_shared.linalg.arrays import Floats
 from tieline_shared.wire.condensed import BeginBarrier, Condense, Condensed, Recover
 from tieline_shared.wire.setup import PRICE_SCALE
 
-MAX_ITERATIONS = 250
+MAX_ITERATIONS, MAX_STEADY_ITERATIONS = 250, 600
 NONCONVEX_BARRIER = 1e-2 * PRICE_SCALE
 RUNAWAY_PRICE = 1e6 * PRICE_SCALE
 ROUGH_BARRIER, ROUGH_BALANCE = 1e-2, 0.1
@@ -188,7 +188,9 @@ def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verd
     bounds = coordination.bounds
     longest, asked = Condense(), False
     with team.iterating():
-        for _ in run.iterations(MAX_ITERATIONS):
+        for number in run.iterations(MAX_STEADY_ITERATIONS):
+            if number > MAX_ITERATIONS and not run.steady and run.options.max_iterations is None:
+                break
             trial = coordination.search(longest, line)
             run.record(trial.assessment)
             if trial.assessment.optimal:
