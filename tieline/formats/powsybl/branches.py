@@ -193,7 +193,9 @@ class Links:
                 frame.itertuples(), rows, buses.ids(places), nodes, strict=True
             )
         }
-        for pair in tables.get("tie_lines", "boundary_line1_id boundary_line2_id").itertuples():
+        # By id, since pypowsybl pairs those of a UCTE file in another order at each reading.
+        pairs = tables.get("tie_lines", "boundary_line1_id boundary_line2_id").sort_index()
+        for pair in pairs.itertuples():
             near, far = (Tie(**halves.pop(half) | {"name": "half"}) for half in pair[1:])
             ends = {"id": own_id(pair.Index), "from_bus": near.bus, "to_bus": far.bus}
             self.branches.append(whole_line(near, far) | ends)

@@ -209,3 +209,13 @@ def test_other_formats_do_not_import_it():
         "sys.exit(bool({'pypowsybl', 'pandas'} & sys.modules.keys()))"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_paired_lines_keep_their_rows_in_whatever_order_pypowsybl_gives_them(tmp_path, monkeypatch):
+    network = pp.network.create_micro_grid_be_network()
+    network.merge(pp.network.create_micro_grid_nl_network())
+    path, usual = saved(network, tmp_path / "both.xiidm"), pp.network.Network.get_tie_lines
+    assert len(network.get_tie_lines()) > 1
+    first = load_case(path).grid
+    monkeypatch.setattr(pp.network.Network, "get_tie_lines", lambda *a, **k: usual(*a, **k)[::-1])
+    assert load_case(path).grid.branches == first.branches
