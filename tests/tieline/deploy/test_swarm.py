@@ -39,7 +39,9 @@ def stack_name():
     had_gateway = has_gateway()
     name, address = f"tieline-{secrets.token_hex(4)}", f"127.0.0.1:{free_port()}"
     ours = ("--quiet", f"--filter=label=com.docker.stack.namespace={name}")
-    docker("swarm", "init", f"--advertise-addr={address}", f"--listen-addr={address}")
+    # An engine can keep the subnets of a Swarm that it has left, and refuse them to the next.
+    pool = f"--default-addr-pool=10.{128 + secrets.randbelow(80)}.{16 * secrets.randbelow(16)}.0/20"
+    docker("swarm", "init", f"--advertise-addr={address}", f"--listen-addr={address}", pool)
     try:
         yield name
     finally:
