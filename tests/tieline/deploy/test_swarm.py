@@ -6,6 +6,7 @@ import random
 import re
 import secrets
 import shlex
+from contextlib import suppress
 
 import pytest
 
@@ -39,13 +40,17 @@ def stack_name():
     had_gateway = has_gateway()
     name, address = f"tieline-{secrets.token_hex(4)}", f"127.0.0.1:{free_port()}"
     ours = ("--quiet", f"--filter=label=com.docker.stack.namespace={name}")
-    # An engine can keep the subnets of a Swarm that it has left, and refuse them to the next.
-    pool = f"--default-addr-pool=10.{128 + secrets.randbelow(80)}.{16 * secrets.randbelow(16)}.0/20"
-    docker("swarm", "init", f"--advertise-addr={address}", f"--listen-addr={address}", pool)
+    docker("swarm", "init", f"--advertise-addr={address}", f"--listen-addr={address}")
     try:
+        # Use up the first subnets and VXLANs, which an earlier Swarm may have left taken.
+        for number in range(8 + secrets.randbelow(16)):
+            docker("network", "create", "--driver=overlay", f"spare-{number}")
         yield name
     finally:
         docker("stack", "rm", name)
+        # An overlay that outlives its Swarm keeps its subnet and its VXLAN from the next one.
+        with suppress(TimeoutError):
+            until(lambda: not docker("network", "ls", *ours), 40)
         docker("swarm", "leave", "--force")
         until(lambda: not docker("ps", "--all", *ours))
         for volume in docker("volume", "ls", *ours).split():
