@@ -46,16 +46,16 @@ def snapshots(regions: int | None = None) -> Scenario:
 
 def days() -> Scenario:
     study = load_study(STUDIES / "valley_ramps_storage.m", profiles=STUDIES / "uneven.csv")
-    optimum = _reference("days.csv", "uneven_stamps")
+    optimum = study_optimum("days.csv", "uneven_stamps")
     return Scenario("A day with ramps and storage", study.regions, ({},), optimum)
 
 
 def outages() -> Scenario:
     study = load_study(STUDIES / "coast.m", contingencies=STUDIES / "units.csv")
-    return Scenario("Outages", study.regions, ({},), _reference("outages.csv", "units_pmax"))
+    return Scenario("Outages", study.regions, ({},), study_optimum("outages.csv", "units_pmax"))
 
 
-def _reference(table: str, name: str) -> float:
+def study_optimum(table: str, name: str) -> float:
     with (STUDIES / table).open(newline="") as file:
         return next(float(row["objective"]) for row in csv.DictReader(file) if row["name"] == name)
 

@@ -223,9 +223,8 @@ def list_(
 
 
 def _way_to(region: "RegionStatus") -> str:
-    ways = [f"in {region.host}"] * bool(region.host) + [f"below {region.parent}"] * bool(
-        region.parent
-    )
+    places = {"in": region.host, "below": region.parent}
+    ways = [f"{how} {name}" for how, name in places.items() if name]
     return ", ".join(ways) or region.url or ("dials in" if region.joined else "-")
 
 

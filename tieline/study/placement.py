@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tieline_agent.limits import MAX_SHARED_ROWS
-from tieline_shared.grid.region import TABLES, Region
+from tieline_shared.grid.region import Region, row_count
 from tieline_shared.grid.topology import pieces
 
 OWN_PROCESS_UP_TO = 16
@@ -53,7 +53,7 @@ def placed(
     if len(regions) <= OWN_PROCESS_UP_TO:
         order = [*parents, *(at for at in range(len(regions)) if at not in parents)]
         return [([at], order.index(parents[at]) if at in parents else None) for at in order]
-    rows = [sum(len(getattr(region, table)) for table in TABLES) for region in regions]
+    rows = [*map(row_count, regions)]
     messages = math.ceil(2 * shared_periods * sum(rows) / MAX_SHARED_ROWS)
     share = sum(rows) / max(cores or usable_cores(), messages)
     families, branches = {at: [at] for at in range(len(regions))}, defaultdict(list)

@@ -53,7 +53,7 @@ class AgentService(Service):
         if settings.state_dir:
             settings = settings.with_own_certificate(settings.state_dir)
         super().__init__(settings, sock, _rules(settings, owner_token))
-        self._stores = stores = Stores(
+        stores = Stores(
             [settings.region_file, *settings.more_regions],
             settings.state_dir,
             read,

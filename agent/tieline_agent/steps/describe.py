@@ -7,7 +7,7 @@ import numpy as np
 from tieline_agent.model.costs import marginal_cost
 from tieline_agent.model.network import live_buses
 from tieline_agent.steps.start.proposal import middle
-from tieline_shared.grid.region import TABLES, DcTie, Region, Tie
+from tieline_shared.grid.region import DcTie, Region, Tie, row_count
 from tieline_shared.grid.schedules import offered_units
 from tieline_shared.grid.supply import island_slacks
 from tieline_shared.options import Share
@@ -39,13 +39,8 @@ def describe(region: Region, *, share: Share, data_version: int, fingerprint: st
         periods=list(region.profile.periods) if region.profile else [],
         has_storage=any(unit.in_service for unit in region.storage),
         has_outages=bool(region.outages),
-        result_rows=result_rows(region) if share == "sparse" else None,
+        result_rows=row_count(region) if share == "sparse" else None,
     )
-
-
-def result_rows(region: Region) -> int:
-    """For one period."""
-    return sum(len(getattr(region, table)) for table in TABLES)
 
 
 def _nodes(region: Region) -> dict[str, NodeInfo]:

@@ -51,10 +51,10 @@ class Condensation:
         seats, hosted = _seats(requests), trip.hosted
         self._names, self._barrier = names, requests[0].barrier
         self._periods, self._outages = seats[0].periods, seats[0].outage_periods
-        snapshot = self._periods == 1 and not len(self._outages)
         trip.send(requests)
         below: list[Any] = trip.gather()
         whole = self._layout(range(len(seats)), parts := [seat.own for seat in seats])
+        snapshot = whole.is_snapshot
         known = Part(rows=whole.numbers, deltas=whole.islands)
         for at, begun in enumerate(below, hosted):
             parts[at] = checked_part(names[at], begun, parts[at], known)

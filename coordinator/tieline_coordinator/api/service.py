@@ -43,11 +43,10 @@ class CoordinatorService(Service):
         self._members = Members(settings, self._dialled, self._host, self._store, tie_faults)
         self._queue = RunQueue(settings, self._store, self._members, self.registry)
         self.include(operator_routes(self._store, self._queue, self._members, self.stopping))
-        states = OutageStates(settings, self._store, self._members)
+        self.include(outage_routes(OutageStates(settings, self._store, self._members)))
         self.routes = agents = AgentRoutes(
             self.app, self._host, allow_plain=settings.allow_plain_join
         )
-        self.include(outage_routes(states))
         self.include(agents.router)
         self.include_later(
             lambda: [member_routes(self._members), page_routes("tieline_coordinator.web")]

@@ -344,3 +344,8 @@ class Region(Input):
 def row_number(item: Equipment, index: int) -> int:
     """The row of the item at `index`, from 0, of its table."""
     return index + 1 if item.row is None else item.row
+
+
+def row_count(region: Region) -> int:
+    """Of all its tables, and so of its result for one period."""
+    return sum(len(getattr(region, table)) for table in TABLES)

@@ -1,11 +1,10 @@
 """Whatever the shape of the tree, the steps are those of one interior-point method."""
 
-import csv
-
 import pytest
 
 from testkit.days import STUDIES
 from testkit.feeders import made
+from testkit.member_chaos import study_optimum
 from testkit.services import CASE30_OPTIMUM
 from tieline import flow, solve
 from tieline.solving.in_process import arranged, run_in_process, solve_in_process
@@ -20,11 +19,6 @@ SHAPES = {
     "a chain beside a peer": [([1], 1), ([2], 2), ([0], None), ([3], None)],
     "a host below a parent": [([3, 1], 1), ([2], None), ([0], None)],
 }
-
-
-def reference(table, name):
-    with (STUDIES / table).open(newline="") as file:
-        return next(float(row["objective"]) for row in csv.DictReader(file) if row["name"] == name)
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +50,7 @@ def test_days_and_outages_reach_their_optimum(places, case, inputs, table, name)
     regions = load_study(STUDIES / case, regions=4, **files).regions
     result = solve_in_process(regions, RunOptions(), share="boundary", places=places)
     assert result.status == "optimal"
-    assert result.objective == pytest.approx(reference(table, name), rel=1e-5)
+    assert result.objective == pytest.approx(study_optimum(table, name), rel=1e-5)
 
 
 def test_a_day_with_outages_is_merged_too():
