@@ -291,7 +291,10 @@ class Session:
     def _recover(self, request: Recover) -> Direction:
         barrier = _after(self._barrier, BeginBarrier)
         _check_size("boundary_step", request.boundary_step, barrier.boundary_size)
-        return barrier.recover(request)
+        direction, guess = barrier.recover(request), request.guess
+        if guess and direction.primal_length >= guess.least_room:
+            direction.condensed = self._condense(guess.then)
+        return direction
 
     def _flat_start(self, _: FlatStart) -> Assessed:
         multipliers = np.zeros(len(self.point.multipliers))

@@ -24,6 +24,7 @@ from tieline_shared.wire.condensed import (
     Condense,
     Condensed,
     Direction,
+    Guess,
     Part,
     Recover,
     Seat,
@@ -54,44 +55,27 @@ class Condensation:
         trip.send(requests)
         below: list[Any] = trip.gather()
         whole = self._layout(range(len(seats)), parts := [seat.own for seat in seats])
-        snapshot = whole.is_snapshot
         known = Part(rows=whole.numbers, deltas=whole.islands)
-        for at, begun in enumerate(below, hosted):
-            parts[at] = checked_part(names[at], begun, parts[at], known)
+        for at, reply in enumerate(below, hosted):
+            parts[at] = checked_part(names[at], reply, parts[at], known)
 
-        families = Families([part.rows for part in parts], hosted * snapshot)
+        families = Families([part.rows for part in parts], hosted * whole.is_snapshot)
         parts = [Part(rows=r, deltas=p.deltas) for r, p in zip(families.rows, parts, strict=True)]
-        leaves: dict[int, list[int]] = {}
-        for leaf, taker in families.taker.items():  # so that a taker comes after those below it
-            leaves[taker] = [*leaves.pop(taker, ()), leaf]
-        self._takers = {at: (own, self._layout(own, parts)) for at, own in leaves.items()}
-        self._plain = [at for at in range(hosted) if at not in leaves]
+        self._takers = {at: (own, self._layout(own, parts)) for at, own in families.leaves.items()}
+        self._plain = [at for at in range(hosted) if at not in self._takers]
         usual = np.zeros(whole.period_size)
         usual[np.concatenate(whole.period_rows)] = np.concatenate([s.usual_step for s in seats])
-        self._merges: list[tuple[list[int], Merge]] = []
-        for group in families.groups():
-            layout = self._layout(group, parts)
-            steps = usual[np.searchsorted(whole.numbers, layout.numbers)]
-            merge: Merge = SnapshotMerge(layout) if snapshot else StagedMerge(layout, steps)
-            self._merges.append((group, merge))
+        self._merges = [(own, self._merge(own, parts, whole, usual)) for own in families.groups()]
 
-        own: list[Any] = []
-        for at, request in enumerate(requests[:hosted]):
-            if at in leaves:
-                order = np.argsort(rows := seats[at].own.rows)
-                places = [order[np.searchsorted(rows[order], parts[n].rows)] for n in leaves[at]]
-                request = BeginWithLeaves(**dict(request), leaves=tuple(places))
-            own.append(trip.take(at, request))
-        for leaf in families.taker:
-            parts[leaf] = _NOTHING
-        for (head, *others), merge in self._merges:
-            parts[head] = merge.part
-            for other in others:
-                parts[other] = _NOTHING
-        self._parts = parts
+        leaves = {at: [parts[leaf] for leaf in own] for at, own in families.leaves.items()}
+        begun = [
+            trip.take(at, _with_leaves(requests[at], seats[at], leaves.get(at, ())))
+            for at in range(hosted)
+        ]
+        self._parts = self._spoken_for(parts)
         self.begun: list[Reply] = [
             reply.model_copy(update={"part": part})
-            for reply, part in zip([*own, *below], parts, strict=True)
+            for reply, part in zip([*begun, *below], self._parts, strict=True)
         ]
 
     def _layout(self, regions: Sequence[int], parts: Sequence[Part]) -> Layout:
@@ -99,11 +83,30 @@ class Condensation:
         names = [self._names[at] for at in regions]
         return Layout(names, rows, deltas, self._periods, self._outages)
 
+    def _merge(self, group: list[int], parts: list[Part], whole: Layout, usual: Floats) -> Merge:
+        layout = self._layout(group, parts)
+        if layout.is_snapshot:
+            return SnapshotMerge(layout)
+        return StagedMerge(layout, usual[np.searchsorted(whole.numbers, layout.numbers)])
+
+    def _spoken_for(self, parts: Sequence[Part]) -> list[Part]:
+        """By each region, once leaves are taken in and groups merged."""
+        changed = {leaf: _NOTHING for leaves, _ in self._takers.values() for leaf in leaves}
+        for (head, *others), merge in self._merges:
+            changed |= {head: merge.part} | dict.fromkeys(others, _NOTHING)
+        return [changed.get(at, part) for at, part in enumerate(parts)]
+
     def condense(self, requests: Sequence[Condense], trip: Trip) -> list[Reply]:
         """From the leaves up."""
         trip.send(requests)
         found: dict[int, Any] = {at: trip.take(at, requests[at]) for at in self._plain}
         found.update(enumerate(trip.gather(), trip.hosted))
+        return self._eliminated(found, requests, trip)
+
+    def _eliminated(
+        self, found: dict[int, Any], requests: Sequence[Condense], trip: Trip
+    ) -> list[Reply]:
+        """`found` has the condensed systems of all regions but those that take in leaves."""
         for at, (leaves, layout) in self._takers.items():
             found[at] = trip.take(at, _with(requests[at], layout, [found[n] for n in leaves]))
         for group, merge in self._merges:
@@ -122,25 +125,45 @@ class Condensation:
         ]
 
     def recover(self, requests: Sequence[Recover], trip: Trip) -> list[Reply]:
-        """From the top down."""
-        own = list(requests)
+        """From the top down, and up again at the guess unless it is too long for any region."""
+        steps = [request.boundary_step for request in requests]
+        barrier, guess = requests[0].barrier, requests[0].guess
+        found: dict[int, Any] = {}
 
-        def deal(regions: Sequence[int], steps: Sequence[Floats]) -> None:
-            for at, step in zip(regions, steps, strict=True):
-                own[at] = own[at].model_copy(update={"boundary_step": step})
+        def deal(regions: Sequence[int], parts: Sequence[Floats]) -> None:
+            for at, part in zip(regions, parts, strict=True):
+                steps[at] = part
+
+        def asking(at: int, guess: Guess | None) -> Recover:
+            return requests[at].model_copy(update={"boundary_step": steps[at], "guess": guess})
 
         for group, merge in self._merges:
-            deal(group, merge.recover(own[group[0]].boundary_step, own[group[0]].barrier))
-        found: dict[int, Reply] = {}
+            deal(group, merge.recover(steps[group[0]], barrier))
         for at, (leaves, layout) in reversed(self._takers.items()):
-            reply: Any = trip.take(at, own[at])
+            reply: Any = trip.take(at, asking(at, None))
             found[at] = Direction(**{name: getattr(reply, name) for name in Direction.model_fields})
             deal(leaves, np.split(reply.leaf_steps, np.cumsum([*map(len, layout.rows)])[:-1]))
-        trip.send(own)
-        found |= {at: trip.take(at, own[at]) for at in self._plain}
+            guess = guess if guess and reply.primal_length >= guess.least_room else None
+        trip.send([asking(at, guess) for at in range(len(requests))])
+        for at in self._plain:
+            found[at] = trip.take(at, asking(at, guess))
+            guess = guess if found[at].condensed else None
         found.update(enumerate(trip.gather(), trip.hosted))
-        self._barrier = requests[0].barrier
-        return [found[at] for at in range(len(own))]
+        self._barrier = barrier
+
+        own = {at: reply.condensed for at, reply in found.items() if at not in self._takers}
+        condensed: Sequence[Reply | None] = [None] * len(requests)
+        if guess and all(own.values()):
+            condensed = self._eliminated(own, [guess.then] * len(requests), trip)
+        return [found[at].model_copy(update={"condensed": c}) for at, c in enumerate(condensed)]
+
+
+def _with_leaves(request: BeginBarrier, seat: Seat, leaves: Sequence[Part]) -> BeginBarrier:
+    if not leaves:
+        return request
+    order = np.argsort(rows := seat.own.rows)
+    places = [order[np.searchsorted(rows[order], leaf.rows)] for leaf in leaves]
+    return BeginWithLeaves(**dict(request), leaves=tuple(places))
 
 
 def _with(request: Condense, layout: Layout, leaves: Sequence[Condensed]) -> CondenseWithLeaves:

@@ -22,16 +22,19 @@ class Families:
         for region, own in enumerate(self.left):
             for row in own:
                 self._holders[row].append(region)
-        self.taker: dict[int, int] = {}
-        """Of each leaf. A region comes after its own leaves."""
+        self.leaves: dict[int, list[int]] = {}
+        """Of each region that has any. It comes after those below it."""
+        self._taken: set[int] = set()
         waiting = deque(sorted(range(len(rows)), key=lambda at: (at < takers, len(rows[at]))))
         while waiting:
             leaf = waiting.popleft()
-            if leaf in self.taker or not 0 < len(self.left[leaf]) <= MAX_LEAF_ROWS:
+            if leaf in self._taken or not 0 < len(self.left[leaf]) <= MAX_LEAF_ROWS:
                 continue
             taker, *others = self._neighbours(leaf)
             if not others and taker is not None and taker < takers:
-                self.taker[leaf] = taker
+                self._taken.add(leaf)
+                self.leaves[taker] = self.leaves.pop(taker, [])
+                self.leaves[taker].append(leaf)
                 self.left[taker] -= self.left[leaf]
                 waiting.append(taker)
         self.rows = [
@@ -50,6 +53,6 @@ class Families:
         graph = {
             region: [other for other in self._neighbours(region) if other is not None]
             for region in range(len(self.left))
-            if region not in self.taker
+            if region not in self._taken
         }
         return [sorted(piece) for piece in pieces(graph) if len(piece) > 1]

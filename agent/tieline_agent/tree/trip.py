@@ -6,6 +6,7 @@ of a child is simply made again, and the agent needs no journal.
 
 import threading
 import time
+from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
@@ -54,7 +55,7 @@ class Trip:
         self.below = Communication()
         self._began = self._sent_at = time.thread_time()
         self._waited = 0.0
-        self._asked: list[int] = []
+        self._asked: Counter[int] = Counter()
         self._sent: list[Request] = []
         self._calls: list[Future[Answer]] = []
 
@@ -64,11 +65,12 @@ class Trip:
         return time.thread_time() - self._began + self._waited
 
     def take(self, region: int, request: Request) -> Reply:
-        """The step of a hosted region."""
+        """A hosted region's step. A second must follow `gather`, after which no trip is redone."""
         crew, agent = self._crew, self._crew.hosted[region]
-        self._asked.append(region)
+        step = crew.steps[region] + self._asked[region]
+        self._asked[region] += 1
         try:
-            return agent.call(crew.run_id, bundled([request], crew.steps[region]), crew.attempt)
+            return agent.call(crew.run_id, bundled([request], step), crew.attempt)
         except TielineError as error:
             raise (_passed_on(error, f"Region {agent.name}") if region else error) from None
 
@@ -117,8 +119,8 @@ class Trip:
         for call in self._calls:
             if (other := call.exception()) and not isinstance(other, NumericalError):
                 raise other
-        for region in self._asked:
-            self._crew.steps[region] += 1
+        for region, count in self._asked.items():
+            self._crew.steps[region] += count
         for child in self._crew.children if self._calls else ():
             child.step += 1
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from tieline_coordinator.methods.aladin import aladin
-from tieline_coordinator.methods.condensed import condensed
+from tieline_coordinator.methods.condensed.loop import condensed
 from tieline_coordinator.methods.context import Origin, RunContext, Verdict
 from tieline_coordinator.methods.paper.admm import admm
 from tieline_coordinator.methods.paper.algorithm import paper

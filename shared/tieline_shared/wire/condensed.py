@@ -15,6 +15,13 @@ from tieline_shared.wire.messages import Asks, Reply, Request
 from tieline_shared.wire.setup import Residuals
 
 MAX_SET_POINTS = 10_000
+MAX_REGULARISATION = 1e12
+
+
+def more_regularisation(tried: float, last: float) -> float | None:
+    """The δ to try after one that was too small, given the last that was needed."""
+    delta = 4 * tried or (max(last / 3, 1e-7) if last else 1e-2)
+    return delta if delta <= MAX_REGULARISATION else None
 
 
 class Part(Output):
@@ -95,6 +102,10 @@ class Condensed(Reply):
     centring: Vector
     excess_negative_pivots: int
     """Negative pivots of the interior, less its number of equations."""
+    convex: bool = True
+    """Whether the interior has no more negative pivots than a convex one."""
+    regularisation: float = Field(0.0, ge=0)
+    """The δ that it has used."""
 
 
 class Condense(Request, Asks[Condensed]):
@@ -110,17 +121,30 @@ class Condense(Request, Asks[Condensed]):
     dual_length: float = Field(0.0, ge=0, le=1)
     regularisation: float = Field(0.0, ge=0, le=1e20)
     """δ, the mean of what is added to the Hessian's diagonal."""
+    convexify: bool = False
+    """Raise δ in this region until its interior is convex."""
     steady: bool = False
     """Factor with less rounding, and accept that the equations are met more slowly."""
 
 
 class Direction(Reply):
-    """How far along the new direction the region meets its first bound."""
+    """How far the new direction leads, and mostly the condensed Newton system some way along it."""
 
     primal_length: float = Field(ge=0, le=1)
+    """Up to the region's first bound."""
     dual_length: float = Field(ge=0, le=1)
     slope: float
     """Derivative of the barrier objective along it."""
+    condensed: Condensed | None = Field(None, exclude_if=IS_NONE)
+    """At the point that was guessed, if the region has gone there."""
+
+
+class Guess(Input):
+    """A `condense` step to take at once, which saves its round trip."""
+
+    then: Condense
+    least_room: float = Field(ge=0, le=1)
+    """A region whose `primal_length` is less than this leaves it out."""
 
 
 class Recover(Request, Asks[Direction]):
@@ -131,3 +155,4 @@ class Recover(Request, Asks[Direction]):
 
     boundary_step: Vector
     barrier: float = Field(gt=0, le=1e12, examples=[0.2])
+    guess: Guess | None = Field(None, exclude_if=IS_NONE)

@@ -13,7 +13,7 @@ from pydantic import Field
 from tieline_shared.results import BusResult, GeneratorResult, LinkResult
 from tieline_shared.schema import Input, Output
 
-PROTOCOL_VERSION = 2
+PROTOCOL_VERSION = 3
 
 _LONG_ROWS = (BusResult, GeneratorResult, LinkResult)
 """The rows of a result's long tables, which hold nothing nested."""

@@ -17,7 +17,7 @@ from tieline.study.sources import load_study
 from tieline_coordinator.methods.driver import drive
 from tieline_shared.grid.region_files import write_region
 from tieline_shared.options import RunOptions
-from tieline_shared.wire.condensed import Condensed
+from tieline_shared.wire.condensed import Condensed, Direction
 from tieline_shared.wire.messages import count_floats
 
 with (STUDIES / "days.csv").open(newline="") as file:
@@ -216,7 +216,7 @@ def test_messages_do_not_grow_with_the_number_of_stores():
         counts = []
 
         def watch(_, replies):
-            counts.extend(count_floats(r) for r in replies[:1] if isinstance(r, Condensed))
+            counts.extend(count_floats(r) for r in replies[:1] if isinstance(r, Condensed | Direction))
 
         regions = [first.model_copy(update={"storage": tuple(stores)}), second]
         assert drive(Tap(regions, watch), RunOptions()).status == "optimal"

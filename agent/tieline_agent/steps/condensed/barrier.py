@@ -20,7 +20,14 @@ from tieline_agent.steps.condensed.regularisation import Regularisation
 from tieline_shared.errors import InputError, NumericalError
 from tieline_shared.linalg.arrays import Floats, Ints
 from tieline_shared.linalg.sparsity import add_up
-from tieline_shared.wire.condensed import Condense, Condensed, Direction, Recover, Stage
+from tieline_shared.wire.condensed import (
+    Condense,
+    Condensed,
+    Direction,
+    Recover,
+    Stage,
+    more_regularisation,
+)
 
 RELAXATION = 1e-9
 """Bounds are widened by this, as IPOPT's are, so that every problem has an interior."""
@@ -77,7 +84,9 @@ class Barrier:
         self._origin = self._here = origin = self._centred(start)
         self._direction = _Iterate(*(np.zeros_like(part) for part in vars(origin).values()))
         self._lengths: tuple[float, float] | None = None
-        self._condensed = False
+        self._condensed: Condensed | None = None
+        """The last reply for this point."""
+        self._last_regularisation = 0.0
 
     def _centred(self, start: Point) -> _Iterate:
         """Keep a margin from each bound, and give it the multiplier τ/distance.
@@ -143,16 +152,17 @@ class Barrier:
         self._centring = np.concatenate([self._spread(pull), np.zeros(len(h))])
         regularisation = Regularisation.at(point, self._barrier, step.multipliers, steady=steady)
         self._system.assemble(point, self._spread(z / distance), regularisation)
-        self._lengths = primal, dual
+        self._lengths, self._condensed = (primal, dual), None
 
     def _take_in(self, request: Condense) -> bool:
         """Add any leaves' systems to this one. False if they have none."""
         self._sides = self._right, self._centring
         if not isinstance(request, CondenseWithLeaves):
             return True
+        self._condensed = None
         if request.matrices is None:
             return False
-        self._system.leaf_matrices = request.matrices
+        self._system.take_in(request.matrices)
         self._sides = self._right.copy(), self._centring.copy()
         for side, more in zip(self._sides, (request.vector, request.centring), strict=True):
             side[self._system.plan.absorbed] += more
@@ -162,28 +172,43 @@ class Barrier:
         """Move along the direction, and reduce the Newton system there to the boundary."""
         if self._lengths != (request.primal_length, request.dual_length):
             self._move(request.primal_length, request.dual_length, steady=request.steady)
-        residuals = self.point.residuals
+        residuals, system = self.point.residuals, self._system
+        whole = self._take_in(request)
+        delta = self._convex_enough(request) if whole else request.regularisation
+        if self._condensed and self._condensed.regularisation == delta:
+            return self._condensed
         stages: list[Stage] = []
         excess, vectors = 0, np.zeros((2, 0))
-        self._condensed = False
-        if self._take_in(request) and (found := self._system.condense(request.regularisation)):
-            reduced = np.array([self._system.reduce(side) for side in self._sides])
+        if whole and (found := system.condense(delta)):
+            reduced = np.array([system.reduce(side) for side in self._sides])
             if np.isfinite(reduced).all():
-                (stages, excess), vectors, self._condensed = found, reduced, True
-        return Condensed(
+                (stages, excess), vectors = found, reduced
+        self._condensed = Condensed(
             residuals=residuals,
             log_distance=float(np.log(self._here.distance).sum()),
             complementarity=float(self._here.distance @ self._here.z),
-            singular=not self._condensed,
+            singular=not stages,
             stages=stages,
             vector=vectors[0],
             centring=vectors[1],
             excess_negative_pivots=excess,
+            convex=whole and system.is_convex(delta),
+            regularisation=delta,
         )
+        return self._condensed
+
+    def _convex_enough(self, request: Condense) -> float:
+        """The δ to use. Each try costs this region a factorisation, and the others nothing."""
+        delta = request.regularisation
+        while request.convexify and not self._system.is_convex(delta):
+            if (more := more_regularisation(delta, self._last_regularisation)) is None:
+                break
+            delta = more
+        return delta
 
     def recover(self, request: Recover) -> Direction:
         """Begin a new line at the point last condensed."""
-        if not self._condensed:
+        if not self._condensed or self._condensed.singular:
             raise InputError("recover needs a condense step with a regular system before it")
         here, barrier = self._here, request.barrier
         step = self._system.recover(
@@ -195,7 +220,8 @@ class Barrier:
         d_distance = self._signs * dx[self._variables] - self._excess
         dz = (barrier - here.z * d_distance) / here.distance - here.z
         self._origin, self._direction = here, _Iterate(dx, d_multipliers, d_distance, dz)
-        self._barrier, self._lengths, self._condensed = barrier, None, False
+        self._last_regularisation = self._condensed.regularisation or self._last_regularisation
+        self._barrier, self._lengths, self._condensed = barrier, None, None
         fraction = min(max(0.99, 1 - barrier), 1 - 1e-6)
         direction = Direction(
             primal_length=_longest_step(here.distance, d_distance, fraction),

@@ -56,7 +56,8 @@ class Plan:
         self.unknowns: Ints = np.r_[np.flatnonzero(inside), shared]
         """Places in (dx, dκ): the interior, the boundary, links between periods, set points."""
         self.interior_size = size = len(self.unknowns) - len(shared)
-        self.interior_equations = int(inside[n:].sum() - (self.absorbed >= n).sum())
+        self.leaf_balances = int((self.absorbed >= n).sum())
+        self.interior_equations = int(inside[n:].sum()) - self.leaf_balances
         """Without the midpoints' balances, which the coordinator counts."""
         number = np.full(n + m, -1)
         number[self.unknowns] = np.arange(len(self.unknowns))
@@ -109,8 +110,9 @@ class NewtonSystem:
 
     def __init__(self, model: Model, fixed: Ints, leaves: Sequence[Ints] = ()) -> None:
         self._model = model
-        self.leaf_matrices = np.zeros(0)
-        """Their upper triangles, one after the other."""
+        self._leaf_matrices = np.zeros(0)
+        self._excesses: dict[float, int | None] = {}
+        """That of the present factors, by their δ."""
         derived = model.equations.layout.derived
         # Read once and stored as one, since threads share a layout.
         key, plan = derived.get("plan", (None, None))
@@ -126,7 +128,7 @@ class NewtonSystem:
         """Take H and J from the point, and the bounds' Σ from `stiffness`."""
         model, plan, epsilon = self._model, self.plan, regularisation.dual
         pattern, entries = model.equations.layout.jacobian, point.slopes[1]
-        self._visible = regularisation.visible
+        self._visible, self._excesses = regularisation.visible, {}
         self._jacobian, self._transposed = point.jacobian, point.transposed
         self._slack_give = 1 / stiffness[model.slacks]
         self._w = 1 / (self._slack_give + epsilon[model.limit_rows])
@@ -141,10 +143,23 @@ class NewtonSystem:
         self._coupling = plan.coupling.matrix(self._values[plan.coupling_entries])
         self._back = plan.coupling.matrix(self._coupling.data, transposed=True)
 
+    def take_in(self, leaf_matrices: Floats) -> None:
+        """Their upper triangles, one after the other."""
+        self._leaf_matrices, self._excesses = leaf_matrices, {}
+
+    def is_convex(self, delta: float) -> bool:
+        """Whether the interior is, with this δ."""
+        return (excess := self.factor(delta)) is not None and excess <= self.plan.leaf_balances
+
     def factor(self, delta: float) -> int | None:
         """The interior's excess of negative pivots with this δ; None on breakdown."""
+        if delta not in self._excesses:
+            self._excesses = {delta: self._factored_with(delta)}
+        return self._excesses[delta]
+
+    def _factored_with(self, delta: float) -> int | None:
         plan, values, n = self.plan, self._values.copy(), self._model.equations.n
-        values[plan.of_leaves] += self.leaf_matrices
+        values[plan.of_leaves] += self._leaf_matrices
         if delta:
             is_variable = plan.unknowns < n
             shares = uneven_shares(is_variable.sum()) * self._damped[plan.unknowns[is_variable]]
