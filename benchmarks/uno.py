@@ -11,7 +11,7 @@ from unittest.mock import patch
 import casadi as ca
 import numpy as np
 
-from tieline.cli import main
+from tieline.cli import run
 from tieline_shared.linalg.arrays import Floats
 
 TOLERANCES = {"primal_tolerance": 1e-8, "dual_tolerance": 1e-5}
@@ -73,4 +73,4 @@ class Uno:
 if __name__ == "__main__":
     sys.argv[1:] = ["solve", *sys.argv[1:], "--method", "central"]
     with patch.object(ca, "nlpsol", Uno):
-        main()
+        run()

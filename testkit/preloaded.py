@@ -1,5 +1,7 @@
 """For a fork server to import, so that each service that it forks starts at once."""
 
-from tieline.launcher.preload import preload
+from tieline.launcher.preload import preload_agent, preload_coordinator, preload_shared
 
-preload()
+preload_shared()
+preload_coordinator()
+preload_agent()

@@ -1,5 +1,5 @@
 """`python -m tieline` is the `tieline` command."""
 
-from tieline.cli import main
+from tieline.cli import run
 
-main()
+run()

@@ -52,12 +52,6 @@ class Input(_Model):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
-class QueryInput(Input):
-    """The parameters of a route, whose descriptions FastAPI needs at once."""
-
-    model_config = ConfigDict(use_attribute_docstrings=True)
-
-
 class Output(_Model):
     """Something Tieline writes: readers skip the fields that later releases add."""
 

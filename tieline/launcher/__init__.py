@@ -12,17 +12,17 @@ happens however the caller dies. This module imports only the standard library, 
 import contextlib
 import json
 import os
-import pickle
 import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from types import TracebackType
-from typing import IO, TYPE_CHECKING, Self, cast
+from typing import IO, TYPE_CHECKING, ClassVar, Self, cast
 
+from tieline.launcher.handover import packed
 from tieline_shared.errors import UnreachableError
 
 if TYPE_CHECKING:
@@ -66,12 +66,33 @@ class Launcher:
     An `UnreachableError` that leaves the block is replaced by one that names the dead service.
     """
 
+    _early: ClassVar[list["Launcher"]] = []
+
     def __init__(self, *, start_method: str | None = None) -> None:
         self._start_method = start_method or ("fork" if sys.platform == "linux" else "spawn")
-        self._ordered = False
+        self._entered = self._ordered = False
         self._folder: Path | None = None
 
+    @classmethod
+    @contextlib.contextmanager
+    def head_start(cls) -> Iterator[None]:
+        """Start a supervisor now, for the first `Launcher.ready()` in the block."""
+        cls._early.append(cls().__enter__())
+        try:
+            yield
+        finally:
+            while cls._early:
+                cls._early.pop().__exit__(None, None, None)
+
+    @classmethod
+    def ready(cls) -> "Launcher":
+        """The one with a head start, or else a new one."""
+        return cls._early.pop() if cls._early else cls()
+
     def __enter__(self) -> Self:
+        if self._entered:
+            return self
+        self._entered = True
         self._log = tempfile.TemporaryFile()
         self._supervisor = subprocess.Popen(
             [sys.executable, "-P", "-m", "tieline.launcher.supervisor", self._start_method],
@@ -92,10 +113,12 @@ class Launcher:
         share: "Share" = "sparse",
         places: "Sequence[Place] | None" = None,
         owner_token_file: Path | None = None,
+        meanwhile: Callable[[], object] = lambda: None,
     ) -> Services:
         """Start the services, once. Their ports take connections from the moment this returns.
 
-        By default each region has an agent of its own, right below the coordinator.
+        By default each region has an agent of its own, right below the coordinator. `meanwhile` is
+        called while they start.
         """
         places = places or [([at], None) for at in range(len(regions))]
         order: dict[str, object] = {
@@ -108,9 +131,10 @@ class Launcher:
             self._ordered = True
             self._orders.write(f"{json.dumps(order)}\n".encode())
             for at in (at for own, _ in places for at in own):
-                content = pickle.dumps(regions[at], pickle.HIGHEST_PROTOCOL)
+                content = packed(regions[at])
                 self._orders.writelines([b"%d\n" % len(content), content])
             self._orders.flush()
+        meanwhile()
         line = self._reports.readline()
         if not line:
             raise UnreachableError(f"The local services did not start{self._last_words()}")

@@ -1,14 +1,13 @@
-"""The process that `Launcher` starts. It imports both services once, then forks them.
+"""The process that `Launcher` starts. It imports what the services need once, then forks them.
 
-It reads one JSON line with the order, and then each region's length and pickle: they have been
-checked, and reading them again would take longer than the solve. It reports one line with the
-services and, if one of them dies, a second. Any more input, or its end, stops everything.
+It reads one JSON line with the order, and then each region's length and bytes. It reports one line
+with the services and, if one of them dies, a second. Any more input, or its end, stops everything.
 """
 
 import json
 import multiprocessing
 import os
-import pickle
+import secrets
 import shutil
 import signal
 import socket
@@ -23,79 +22,105 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import IO, Any
 
-from tieline.launcher.preload import preload
+from tieline.launcher.handover import unpacked
+from tieline.launcher.preload import preload_agent, preload_coordinator, preload_shared
+from tieline_shared.serving.collector import collect_hardly
 
 _HOST = "127.0.0.1"
 _SETTINGS: dict[str, Any] = {"log_level": "error", "agent_timeout_seconds": 3600}
 """A service that is silent is only busy: the death of one is seen here."""
 
 
+class _Family:
+    """The services' processes, and their folder."""
+
+    def __init__(self, start_method: str) -> None:
+        self._context: Any = multiprocessing.get_context(start_method)
+        self.children: list[BaseProcess] = []
+        self.folder = Path(tempfile.gettempdir(), f"tieline-{secrets.token_hex(8)}")
+        """Made with the order: until then, the launcher may simply kill this process."""
+
+    def start(self, title: str, serve: Callable[[socket.socket], None]) -> dict[str, Any]:
+        """Its socket listens already, so that callers wait in the backlog and nobody polls."""
+        with socket.create_server((_HOST, 0)) as sock:
+            child = self._context.Process(target=_run, args=(serve, sock, self.folder), name=title)
+            child.start()
+            self.children.append(child)
+            return {"url": f"http://{_HOST}:{sock.getsockname()[1]}", "pid": child.pid}
+
+    def end(self) -> None:
+        """They keep nothing worth a clean shutdown."""
+        for child in self.children:
+            child.kill()
+        for child in self.children:
+            child.join()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
 def supervise(start_method: str, reports: IO[str]) -> None:
     """Run the services until the launcher lets go or one of them dies."""
-    context: Any = multiprocessing.get_context(start_method)
-    preload()
-    from tieline_agent.api.service import serve as serve_agent
-    from tieline_agent.api.settings import AgentSettings
-    from tieline_coordinator.api.service import serve as serve_coordinator
-    from tieline_coordinator.settings import CoordinatorSettings
-
-    line = sys.stdin.buffer.readline()
-    if not line.strip() or not line.endswith(b"\n"):
-        return
-    order = json.loads(line)
-    folder = Path(tempfile.mkdtemp(prefix="tieline-"))
-    children: list[BaseProcess] = []
-    names = order["names"]
-    services: dict[int, dict[str, Any]] = {}
-
-    def start(title: str, serve: Callable[..., None], settings: object) -> dict[str, Any]:
-        # Bound and listening already, so that callers wait in the backlog and nobody polls.
-        with socket.create_server((_HOST, 0)) as sock:
-            child = context.Process(target=_run, args=(serve, settings, sock, folder), name=title)
-            child.start()
-            children.append(child)
-            url = f"http://{_HOST}:{sock.getsockname()[1]}"
-        return {"url": url, "pid": child.pid}
-
+    family, (told, tell) = _Family(start_method), multiprocessing.Pipe(duplex=False)
+    preload_shared()
     try:
-        below: dict[int | None, list[str]] = defaultdict(list)
-        for position, (own, parent) in enumerate(order["places"]):
-            first, *more = paths = [folder / f"{at}.pickle" for at in own]
-            for path in paths:
-                length = int(sys.stdin.buffer.readline().strip() or 0)
-                if not length or path.write_bytes(sys.stdin.buffer.read(length)) < length:
-                    return
-            agent = AgentSettings(
-                region_file=first,
-                more_regions=tuple(more),
-                children=tuple(below[position]),
-                share=order["share"],
-                owner_token_file=order["owner_token_file"],
-                **_SETTINGS,
-            )
-            service = start(
-                f"The agent of region {names[own[0]]}", partial(serve_agent, read=_unpickled), agent
-            )
-            services |= {at: service | {"name": names[at]} for at in own}
-            below[parent].append(service["url"])
-        settings = CoordinatorSettings(
-            agents=tuple(below[None]), data_dir=folder / "runs", **_SETTINGS
-        )
-        last = start("The local coordinator", serve_coordinator, settings) | {"name": "coordinator"}
-        listed = [*(services[at] for at in sorted(services)), last]
-        print(json.dumps({"folder": str(folder), "services": listed}), file=reports, flush=True)
-        if dead := _first_to_die(children):
+        coordinator = family.start("The local coordinator", partial(_coordinate, told))
+        preload_agent()
+        line = sys.stdin.buffer.readline()
+        if not line.strip() or not line.endswith(b"\n"):
+            return
+        family.folder.mkdir(mode=0o700)
+        if not (started := _start_agents(family, json.loads(line))):
+            return
+        agents, on_top = started
+        tell.send({"agents": on_top, "data_dir": family.folder / "runs"})
+        listed = [*agents, coordinator | {"name": "coordinator"}]
+        report = {"folder": str(family.folder), "services": listed}
+        print(json.dumps(report), file=reports, flush=True)
+        if dead := _first_to_die(family.children):
             print(json.dumps({"death": _obituary(dead)}), file=reports, flush=True)
     finally:
-        for child in children:  # they keep nothing worth a clean shutdown
-            child.kill()
-        for child in children:
-            child.join()
-        shutil.rmtree(folder, ignore_errors=True)
+        family.end()
 
 
-def _unpickled(path: Path) -> Any:
-    return pickle.loads(path.read_bytes())
+def _coordinate(told: Any, sock: socket.socket) -> None:
+    preload_coordinator()
+    from tieline_coordinator.api.service import serve
+    from tieline_coordinator.settings import CoordinatorSettings
+
+    serve(CoordinatorSettings(**told.recv(), **_SETTINGS), sock)
+
+
+def _start_agents(
+    family: _Family, order: dict[str, Any]
+) -> tuple[list[dict[str, Any]], list[str]] | None:
+    """Each region's service, and the URLs of those with no parent. None if the input ends."""
+    from tieline_agent.api.service import serve
+    from tieline_agent.api.settings import AgentSettings
+
+    names, services = order["names"], dict[int, dict[str, Any]]()
+    below: dict[int | None, list[str]] = defaultdict(list)
+    for position, (own, parent) in enumerate(order["places"]):
+        first, *more = paths = [family.folder / f"{at}.pickle" for at in own]
+        for path in paths:
+            length = int(sys.stdin.buffer.readline().strip() or 0)
+            if not length or path.write_bytes(sys.stdin.buffer.read(length)) < length:
+                return None
+        settings = AgentSettings(
+            region_file=first,
+            more_regions=tuple(more),
+            children=tuple(below[position]),
+            share=order["share"],
+            owner_token_file=order["owner_token_file"],
+            **_SETTINGS,
+        )
+        title = f"The agent of region {names[own[0]]}"
+        service = family.start(title, partial(serve, settings, read=_read))
+        services |= {at: service | {"name": names[at]} for at in own}
+        below[parent].append(service["url"])
+    return [services[at] for at in sorted(services)], below[None]
+
+
+def _read(path: Path) -> Any:
+    return unpacked(path.read_bytes())
 
 
 def _first_to_die(children: list[BaseProcess]) -> BaseProcess | None:
@@ -118,7 +143,7 @@ def _obituary(child: BaseProcess) -> str:
     return f"{child.name} ended with {cause}"
 
 
-def _run(serve: Callable[..., None], settings: object, sock: socket.socket, folder: Path) -> None:
+def _run(serve: Callable[[socket.socket], None], sock: socket.socket, folder: Path) -> None:
     """A child: one service, which does not outlive the supervisor even if that is killed."""
 
     def follow_parent() -> None:
@@ -129,7 +154,8 @@ def _run(serve: Callable[..., None], settings: object, sock: socket.socket, fold
 
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=follow_parent, daemon=True).start()
-    serve(settings, sock)
+    collect_hardly()
+    serve(sock)
 
 
 def main() -> None:

@@ -110,7 +110,7 @@ def solve(
         InputError: The case or an option is wrong; `faults` lists all that was found.
         UnreachableError: One of the local services died.
     """
-    with nullcontext() if in_process or method == "central" else Launcher() as launcher:
+    with nullcontext() if in_process or method == "central" else Launcher.ready() as launcher:
         from tieline.bundled import PAPER_CASES
         from tieline.study.outages import outage_source
         from tieline.study.placement import placed
@@ -170,7 +170,9 @@ def solve(
         kept = None if out is None else study
         if launcher:
             began = time.perf_counter()
-            url = launcher.start(study.regions, share=share, places=places).coordinator.url
+            url = launcher.start(
+                study.regions, share=share, places=places, meanwhile=_load_client
+            ).coordinator.url
             del study  # the agents have it now, and may need its memory
             result = _solve_over_http(url, options, began, on_iteration)
         else:
@@ -231,6 +233,14 @@ def _solve_here(
     return solve_in_process(
         study.regions, options, share=share, places=places, on_iteration=on_iteration
     )
+
+
+def _load_client() -> None:
+    from tieline.client import Client
+    from tieline_shared.results import Result
+
+    Client().close()  # which loads its transport
+    Result.model_rebuild()
 
 
 def _solve_over_http(

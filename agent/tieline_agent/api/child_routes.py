@@ -1,26 +1,20 @@
 """The routes with which children join an agent, as they would a coordinator."""
 
 import asyncio
-from dataclasses import replace
 
 from fastapi import APIRouter
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from tieline_shared.errors.refusals import NotFoundError
 from tieline_shared.joining.host import Host
-from tieline_shared.joining.routes import AGENT_RULES, AgentRoutes
+from tieline_shared.joining.protocol import AGENT_RULES
+from tieline_shared.joining.routes import AgentRoutes
 from tieline_shared.links.members import Members
 from tieline_shared.links.routes import member_routes
 from tieline_shared.results.runs import Regions
-from tieline_shared.serving.guard import Access, access_for
+from tieline_shared.serving.guard import access_for
 from tieline_shared.serving.responses import problem_response
 from tieline_shared.wire.problems import to_problem
-
-
-def child_rules(owner: Access) -> list[Access]:
-    """The owner decides who may join."""
-    prefixes = ("/v1/invitations", "/v1/members", "/v1/regions")
-    return [*AGENT_RULES, *(replace(owner, prefix=prefix) for prefix in prefixes)]
 
 
 def family_routes(children: Members) -> APIRouter:

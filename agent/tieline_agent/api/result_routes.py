@@ -13,9 +13,8 @@ from tieline_agent.limits import KEEP_RUN_IDS
 from tieline_shared.results import RegionResult
 from tieline_shared.results.csv_tables import OWNER_TABLES, check_table
 from tieline_shared.results.owners import RegionOverview, Results, Sent, SentInRun
-from tieline_shared.serving.queries import PeriodQuery
 from tieline_shared.serving.responses import json_response
-from tieline_shared.serving.tables import CSV_ANSWER, csv_response
+from tieline_shared.serving.tables import CSV_ANSWER, PeriodQuery, csv_response
 
 VIEWED_REGIONS = 2
 """For so many, what was last read stays in memory."""

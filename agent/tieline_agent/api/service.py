@@ -4,18 +4,16 @@ import socket
 import threading
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
-from functools import partial
+from dataclasses import replace
+from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
-from fastapi import APIRouter
 from prometheus_client import Gauge
-from starlette.routing import BaseRoute
 
 from tieline_agent.agent import RegionAgent
-from tieline_agent.api.child_routes import ChildRoutes, child_rules, family_routes
 from tieline_agent.api.dial_out import DialOut
 from tieline_agent.api.settings import AgentSettings
-from tieline_agent.api.step_routes import StepRoutes, coordinator_routes, described_steps
+from tieline_agent.api.step_routes import StepRoutes
 from tieline_agent.api.worker import Worker
 from tieline_agent.data.hosting import Reader, Stores
 from tieline_agent.limits import FLUSH_SECONDS
@@ -24,16 +22,20 @@ from tieline_agent.tree.hub import Hub
 from tieline_shared.errors import InputError
 from tieline_shared.grid.region_files import read_region
 from tieline_shared.joining.host import Host
+from tieline_shared.joining.protocol import AGENT_RULES
 from tieline_shared.links.dialled import connect
 from tieline_shared.serving.credentials import read_token
 from tieline_shared.serving.guard import Access
 from tieline_shared.serving.listening import listen
 from tieline_shared.serving.logs import configure_logs, log
-from tieline_shared.serving.pages import page_routes
 from tieline_shared.serving.proxies import is_loopback
 from tieline_shared.serving.service import GRACE_SECONDS, Service
 from tieline_shared.wire.encoding import CSV, JSON, PACKED
 from tieline_shared.wire.operations import OPERATIONS
+
+if TYPE_CHECKING:
+    from fastapi import APIRouter
+    from starlette.routing import BaseRoute
 
 
 class AgentService(Service):
@@ -71,17 +73,18 @@ class AgentService(Service):
             self._dial_out = self._joined(settings) if settings.join else None
             self._opened = opened.pop_all()
         self._expiry_seconds = settings.run_idle_seconds / 4
+        self._settings, self._stores = settings, stores
+        self._family: list[APIRouter] = []
         if not self._dial_out:
-            self.routes = StepRoutes(self.app, self.hub, self._worker)
-            self.include(coordinator_routes(self.hub))
+            self.routes = StepRoutes(self.routes, self.hub, self._worker)
             for kind in OPERATIONS:
                 self.requests.expect(kind.__name__)
         if self._children is not None and settings.state_dir:
-            plain = settings.allow_plain_join
-            self.routes = joining = ChildRoutes(self.routes, self._children.host, allow_plain=plain)
-            self.include(joining.router)
-            self.include(family_routes(self._children))
-        self.include_later(partial(_owners_routers, settings, stores))
+            from tieline_agent.api.child_routes import ChildRoutes, family_routes
+
+            host, plain = self._children.host, settings.allow_plain_join
+            self.routes = joining = ChildRoutes(self.routes, host, allow_plain=plain)
+            self._family = [joining.router, family_routes(self._children)]
         store = stores.first
         for name, meaning, value in (
             ("open_runs", "Runs whose state is in memory.", lambda: self.agent.live_runs),
@@ -89,7 +92,20 @@ class AgentService(Service):
         ):
             Gauge(f"tieline_agent_{name}", meaning, registry=self.registry).set_function(value)
 
-    def described_routes(self) -> Sequence[BaseRoute]:
+    def other_routers(self) -> "Sequence[APIRouter]":
+        from tieline_agent.api.described_steps import coordinator_routes
+        from tieline_agent.api.owner_routes import owner_routes
+        from tieline_agent.api.result_routes import result_routes
+        from tieline_shared.serving.pages import page_routes
+
+        settings, stores = self._settings, self._stores
+        routers = self._family if self._dial_out else [coordinator_routes(), *self._family]
+        own = owner_routes(stores, settings.share, persistent=bool(settings.state_dir))
+        return [*routers, own, result_routes(stores), page_routes("tieline_agent.web")]
+
+    def described_routes(self) -> "Sequence[BaseRoute]":
+        from tieline_agent.api.described_steps import described_steps
+
         return () if self._dial_out else described_steps()
 
     def start_work(self) -> None:
@@ -123,8 +139,11 @@ class AgentService(Service):
 
     def _joined(self, settings: AgentSettings) -> DialOut:
         """The coordinator's routes are then an app of their own, which no socket leads to."""
-        app = self.new_app()
-        app.include_router(coordinator_routes(self.hub))
+        from tieline_agent.api.described_steps import coordinator_routes
+        from tieline_shared.serving.apps import new_app
+
+        app = new_app(self.title, self.description)
+        app.include_router(coordinator_routes())
         dial_out = DialOut(
             settings, self.agent.name, StepRoutes(app, self.hub, self._worker), self.fail
         )
@@ -140,14 +159,6 @@ class AgentService(Service):
     def _flush_ledger(self) -> None:
         while not self.stopping.wait(FLUSH_SECONDS):
             self.agent.store.sent.flush()
-
-
-def _owners_routers(settings: AgentSettings, stores: Stores) -> list[APIRouter]:
-    from tieline_agent.api.owner_routes import owner_routes
-    from tieline_agent.api.result_routes import result_routes
-
-    own = owner_routes(stores, settings.share, persistent=bool(settings.state_dir))
-    return [own, result_routes(stores), page_routes("tieline_agent.web")]
 
 
 def _children(settings: AgentSettings, opened: ExitStack) -> RemoteChildren | None:
@@ -177,7 +188,8 @@ def _rules(settings: AgentSettings, owner_token: bytes | None) -> list[Access]:
         Access("/v1/owner/offers", "owner", owner, closed, media_types=(CSV, JSON)),
         Access("/v1/owner/outages", "owner", owner, closed, media_types=(CSV, JSON)),
         owners := Access("/v1/owner", "owner", owner, closed),
-        *child_rules(owners),
+        *AGENT_RULES,
+        *(replace(owners, prefix=f"/v1/{own}") for own in ("invitations", "members", "regions")),
         Access("/v1", "coordinator", coordinator),
         Access("/metrics", "coordinator", coordinator + owner if settings.has_token else []),
     ]

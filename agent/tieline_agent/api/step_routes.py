@@ -1,17 +1,14 @@
 """The coordinator's routes: one for each operation of the protocol.
 
-Steps are the hot path, so they are served as plain ASGI, and FastAPI only describes them.
+They are the hot path and all that a run needs, so they are served as plain ASGI, without FastAPI.
 """
 
 import asyncio
-import inspect
 import re
 from functools import lru_cache
-from typing import Annotated
 
-from fastapi import APIRouter, Path, Query, Response
 from pydantic import Field
-from starlette.routing import BaseRoute
+from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from tieline_agent.agent import RegionAgent
@@ -19,34 +16,39 @@ from tieline_agent.api.worker import Worker
 from tieline_agent.data.ledger import ERROR, NO_RUN, REGION
 from tieline_agent.tree.hub import Hub
 from tieline_shared.errors import TielineError
-from tieline_shared.schema import QueryInput
+from tieline_shared.schema import Input
 from tieline_shared.serving.guard import media_type_of
 from tieline_shared.serving.queries import parse_query
 from tieline_shared.serving.responses import json_response, problem_response
 from tieline_shared.wire.encoding import JSON, PACKED, decode, encode
-from tieline_shared.wire.lifecycle import Finish, Open, RegionInfo
+from tieline_shared.wire.lifecycle import Finish, Open
 from tieline_shared.wire.messages import Request
 from tieline_shared.wire.operations import OPERATIONS
 from tieline_shared.wire.outages import ListOutages, Recall
 from tieline_shared.wire.problems import to_problem
 from tieline_shared.wire.relay import KINDS, Relay
 
-_RUN_ID = "[A-Za-z0-9_-]{1,64}"
-_STEP_PATH = re.compile(f"/v1/runs/({_RUN_ID})/([^/]+)")
+REGION_PATH = "/v1/region"
+RUN_ID = "[A-Za-z0-9_-]{1,64}"
+_RUN_PATH = re.compile(f"/v1/runs/({RUN_ID})(?:/([^/]+))?")
 _OPERATIONS = {kind.operation: kind for kind in OPERATIONS}
 _INTERIOR_IF_SHARED = (ListOutages, Finish, Recall)
 """An agent that shares only its boundary answers these too, but leaves the interior out."""
 
-RunId = Annotated[str, Path(pattern=f"^{_RUN_ID}$", examples=["3f9c2a71d04b5e68"])]
 
-
-class StepQuery(QueryInput):
+class StepQuery(Input):
     """The query of a step."""
 
-    attempt: int = Field(1, ge=1, le=1_000_000)
-    """A higher number starts the run afresh."""
-    wait: float | None = Field(None, gt=0, le=3600)
-    """Answer 202 if the step is not done after so many seconds. The caller then repeats it."""
+    attempt: int = Field(
+        1, ge=1, le=1_000_000, description="A higher number starts the run afresh."
+    )
+    wait: float | None = Field(
+        None,
+        gt=0,
+        le=3600,
+        description="Answer 202 if the step is not done after so many seconds. The caller then "
+        "repeats it.",
+    )
 
 
 @lru_cache(maxsize=32)  # it is the same for nearly all steps
@@ -72,22 +74,35 @@ class StepRoutes:
         self._worker = worker
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        path = _STEP_PATH.fullmatch(scope["path"]) if scope["method"] == "POST" else None
-        if path is None or (kind := _OPERATIONS.get(path[2])) is None:
-            await self._others(scope, receive, send)
-            return
-        scope["endpoint"] = kind  # names the route in the metrics
+        method, path, app = scope["method"], _RUN_PATH.fullmatch(scope["path"]), self._others
+        try:
+            if path and method == "POST" and (kind := _OPERATIONS.get(path[2])):
+                scope["endpoint"] = kind  # names the route in the metrics
+                app = await self._step(path[1], kind, scope, receive)
+            elif path and method == "DELETE" and not path[2]:
+                scope["endpoint"] = close_run
+                app = await close_run(self._agent, path[1])
+            elif (method, scope["path"]) == ("GET", REGION_PATH):
+                scope["endpoint"] = describe_region
+                app = await describe_region(self._agent)
+        except TielineError as error:
+            app = problem_response(to_problem(error))
+        await app(scope, receive, send)
+
+    async def _step(
+        self, run_id: str, kind: type[Request], scope: Scope, receive: Receive
+    ) -> Response:
         try:
             self._agent.first.permit(kind)
             query, headers = _parse_query(scope["query_string"]), dict(scope["headers"])
             media_type = media_type_of(headers.get(b"content-type", b""))
             request = decode(kind, (await receive())["body"], media_type)
             kind = KINDS[request.of] if isinstance(request, Relay) else kind
-            response = await self._take(path[1], request, query, headers.get(b"accept", b""))
+            response = await self._take(run_id, request, query, headers.get(b"accept", b""))
         except TielineError as error:
             response = problem_response(to_problem(error))
-        _record(self._agent.first, path[1], kind, response)
-        await response(scope, receive, send)
+        _record(self._agent.first, run_id, kind, response)
+        return response
 
     async def _take(
         self, run_id: str, request: Request, query: StepQuery, accept: bytes
@@ -103,40 +118,15 @@ class StepRoutes:
         return Response(encode(outcome, media_type), 200, offer, media_type)
 
 
-def coordinator_routes(agent: Hub) -> APIRouter:
-    """The routes besides the steps."""
-    router = APIRouter(prefix="/v1", tags=["coordinator"])
-
-    @router.get("/region", response_model=RegionInfo)
-    async def describe_region() -> Response:
-        """The region's name, ties and data version, and those of any others in or below it."""
-        info = await asyncio.to_thread(agent.describe) if agent.children else agent.describe()
-        response = json_response(info)
-        agent.first.store.sent.record(NO_RUN, REGION, len(response.body))
-        return response
-
-    @router.delete("/runs/{run_id}", status_code=204)
-    async def close_run(run_id: RunId) -> None:
-        """Free a run's working state for good. Its result stays."""
-        agent.close(run_id)
-
-    return router
+async def describe_region(agent: Hub) -> Response:
+    """The region's name, ties and data version, and those of any others in or below it."""
+    info = await asyncio.to_thread(agent.describe) if agent.children else agent.describe()
+    response = json_response(info)
+    agent.first.store.sent.record(NO_RUN, REGION, len(response.body))
+    return response
 
 
-def described_steps() -> list[BaseRoute]:
-    """The steps with their types, for the OpenAPI document."""
-    router = APIRouter(tags=["coordinator"])
-    for kind in OPERATIONS:
-
-        def step(run_id: RunId, query: Annotated[StepQuery, Query()], request: Request) -> None: ...
-
-        step.__annotations__["request"] = kind
-        router.post(
-            f"/v1/runs/{{run_id}}/{kind.operation}",
-            name=kind.operation,
-            operation_id=kind.operation,
-            description=inspect.getdoc(kind),
-            response_model=kind.reply,
-            responses={202: {"description": "Still working: send the request again."}},
-        )(step)
-    return router.routes
+async def close_run(agent: Hub, run_id: str) -> Response:
+    """Free a run's working state for good. Its result stays."""
+    agent.close(run_id)
+    return Response(status_code=204)

@@ -10,9 +10,8 @@ from tieline_shared.options.outages import MAX_LABEL_LENGTH
 from tieline_shared.results import OutageState
 from tieline_shared.results.csv_tables import STATE_TABLES, check_table
 from tieline_shared.serving.bodies import BoundedRoute
-from tieline_shared.serving.queries import PeriodQuery
 from tieline_shared.serving.responses import json_response
-from tieline_shared.serving.tables import CSV_ANSWER, csv_response
+from tieline_shared.serving.tables import CSV_ANSWER, PeriodQuery, csv_response
 
 LabelQuery = Annotated[
     str,

@@ -17,9 +17,8 @@ from tieline_shared.results.csv_tables import TABLES, check_table
 from tieline_shared.results.overview import Overview
 from tieline_shared.results.runs import Regions, Run, RunPage, RunStatus
 from tieline_shared.serving.bodies import BoundedRoute
-from tieline_shared.serving.queries import PeriodQuery
 from tieline_shared.serving.responses import json_response
-from tieline_shared.serving.tables import CSV_ANSWER, csv_response
+from tieline_shared.serving.tables import CSV_ANSWER, PeriodQuery, csv_response
 from tieline_shared.wire.encoding import JSON
 
 MAX_PAGE = 500

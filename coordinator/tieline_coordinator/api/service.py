@@ -1,6 +1,9 @@
 """The coordinator service."""
 
 import socket
+from collections.abc import Sequence
+
+from fastapi import APIRouter
 
 from tieline_coordinator.api.outage_routes import outage_routes
 from tieline_coordinator.api.routes import operator_routes
@@ -10,7 +13,8 @@ from tieline_coordinator.runs.queue import RunQueue
 from tieline_coordinator.runs.store import RunStore
 from tieline_coordinator.settings import CoordinatorSettings
 from tieline_shared.joining.host import Host
-from tieline_shared.joining.routes import AGENT_RULES, AgentRoutes
+from tieline_shared.joining.protocol import AGENT_RULES
+from tieline_shared.joining.routes import AgentRoutes
 from tieline_shared.links.dialled import connect
 from tieline_shared.links.members import Members
 from tieline_shared.links.routes import member_routes
@@ -42,15 +46,17 @@ class CoordinatorService(Service):
         self._host = Host(settings.data_dir, settings.tls_cert_file)
         self._members = Members(settings, self._dialled, self._host, self._store, tie_faults)
         self._queue = RunQueue(settings, self._store, self._members, self.registry)
-        self.include(operator_routes(self._store, self._queue, self._members, self.stopping))
-        self.include(outage_routes(OutageStates(settings, self._store, self._members)))
-        self.routes = agents = AgentRoutes(
-            self.app, self._host, allow_plain=settings.allow_plain_join
+        self.routes = self._joining = AgentRoutes(
+            self.routes, self._host, allow_plain=settings.allow_plain_join
         )
-        self.include(agents.router)
-        self.include_later(
-            lambda: [member_routes(self._members), page_routes("tieline_coordinator.web")]
-        )
+        self._outage_states = OutageStates(settings, self._store, self._members)
+
+    def first_routers(self) -> Sequence[APIRouter]:
+        return [operator_routes(self._store, self._queue, self._members, self.stopping)]
+
+    def other_routers(self) -> Sequence[APIRouter]:
+        members, page = member_routes(self._members), page_routes("tieline_coordinator.web")
+        return [outage_routes(self._outage_states), self._joining.router, members, page]
 
     def start_work(self) -> None:
         self._members.survey()

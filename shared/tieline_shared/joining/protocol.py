@@ -8,12 +8,16 @@ from pydantic import Field
 
 from tieline_shared.joining.codes import DIGEST
 from tieline_shared.names import MAX_NAME_LENGTH
-from tieline_shared.schema import Input, Output, QueryInput
+from tieline_shared.schema import Input, Output
+from tieline_shared.serving.guard import Access
 
 JOIN_PATH = "/v1/agent/join"
 POLL_PATH = "/v1/agent/poll"
 ROTATE_PATH = "/v1/credential"
 """The one request that only an agent that dials in gets."""
+
+AGENT_RULES = (Access(POLL_PATH, "member", self_guarded=True), Access(JOIN_PATH, "invited agent"))
+"""They go before the rules of the service's other routes."""
 
 REQUEST_ID = b"tieline-request"
 """On a request, and again on its reply."""
@@ -46,14 +50,27 @@ class Join(Input):
     """The hash of the credential that the agent has made and stored."""
 
 
-class PollQuery(QueryInput):
+class PollQuery(Input):
     """The query of a poll."""
 
-    process: str = Field(pattern="^[0-9a-z]{1,32}$", examples=["5d1c0e7a"])
-    """New at each start of the agent. One process at a time serves a region."""
-    lane: int = Field(0, ge=0, le=2**53)
-    """A lane polls again only when it is done with its request, so a lost one shows at once."""
-    wait: float = Field(0, ge=0, le=MAX_POLL_SECONDS)
-    """Answer 204 if there is no request after so many seconds."""
-    max_bytes: int | None = Field(None, ge=0, le=2**53)
-    """The largest body that the agent takes."""
+    process: str = Field(
+        pattern="^[0-9a-z]{1,32}$",
+        examples=["5d1c0e7a"],
+        description="New at each start of the agent. One process at a time serves a region.",
+    )
+    lane: int = Field(
+        0,
+        ge=0,
+        le=2**53,
+        description="A lane polls again only when it is done with its request, so a lost one "
+        "shows at once.",
+    )
+    wait: float = Field(
+        0,
+        ge=0,
+        le=MAX_POLL_SECONDS,
+        description="Answer 204 if there is no request after so many seconds.",
+    )
+    max_bytes: int | None = Field(
+        None, ge=0, le=2**53, description="The largest body that the agent takes."
+    )

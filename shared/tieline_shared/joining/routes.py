@@ -19,14 +19,10 @@ from tieline_shared.joining.mailbox import Parcel
 from tieline_shared.joining.protocol import JOIN_PATH, POLL_PATH, Join, PollQuery
 from tieline_shared.serving import keep_alive
 from tieline_shared.serving.bodies import BoundedRoute
-from tieline_shared.serving.guard import Access
 from tieline_shared.serving.proxies import is_loopback
 from tieline_shared.serving.queries import parse_query
 from tieline_shared.serving.responses import problem_response
 from tieline_shared.wire.problems import to_problem
-
-AGENT_RULES = (Access(POLL_PATH, "member", self_guarded=True), Access(JOIN_PATH, "invited agent"))
-"""They go before the rules of the service's other routes."""
 
 _REPLY_HEADERS = (b"content-type", b"accept-post")
 _NOT_CACHED = (b"cache-control", b"no-store")

@@ -1,8 +1,7 @@
-"""Query parameters that both services take."""
+"""The query of a route that is served without FastAPI's help."""
 
-from typing import Annotated, TypeVar
+from typing import TypeVar
 
-from fastapi import Query
 from pydantic import BaseModel, ValidationError
 from starlette.datastructures import QueryParams
 
@@ -11,14 +10,9 @@ from tieline_shared.errors.refusals import validation_faults
 
 M = TypeVar("M", bound=BaseModel)
 
-PeriodQuery = Annotated[
-    int | None,
-    Query(description="Only the rows of this period, counted from 1. Totals stay the whole run's."),
-]
-
 
 def parse_query(model: type[M], query: bytes) -> M:
-    """For a route that is served without FastAPI's help."""
+    """Raises `InputError`."""
     try:
         return model.model_validate(dict(QueryParams(query)))
     except ValidationError as error:

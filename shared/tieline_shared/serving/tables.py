@@ -1,7 +1,8 @@
 """A table of a result as an answer."""
 
-from typing import Any
+from typing import Annotated, Any
 
+from fastapi import Query
 from starlette.responses import Response
 
 from tieline_shared.results import Tables
@@ -11,6 +12,11 @@ CSV_ANSWER: dict[int | str, dict[str, Any]] = {
     200: {"content": {"text/csv": {"schema": {"type": "string"}}}}
 }
 """For OpenAPI."""
+
+PeriodQuery = Annotated[
+    int | None,
+    Query(description="Only the rows of this period, counted from 1. Totals stay the whole run's."),
+]
 
 
 def csv_response(result: Tables, table: str) -> Response:

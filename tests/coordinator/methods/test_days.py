@@ -216,7 +216,9 @@ def test_messages_do_not_grow_with_the_number_of_stores():
         counts = []
 
         def watch(_, replies):
-            counts.extend(count_floats(r) for r in replies[:1] if isinstance(r, Condensed | Direction))
+            counts.extend(
+                count_floats(r) for r in replies[:1] if isinstance(r, Condensed | Direction)
+            )
 
         regions = [first.model_copy(update={"storage": tuple(stores)}), second]
         assert drive(Tap(regions, watch), RunOptions()).status == "optimal"

@@ -22,7 +22,8 @@ def held_solve(temporary):
     with spawned("solve", "case300", TMPDIR=temporary) as command:
         [supervisor] = until(command.children)
         until(lambda: len(supervisor.children()) == 4)
-        services = sorted(supervisor.children(), key=lambda p: (p.create_time(), p.pid))
+        first, *agents = sorted(supervisor.children(), key=lambda p: (p.create_time(), p.pid))
+        services = [*agents, first]
         services[0].suspend()
         everyone = [supervisor, *services]
         try:
