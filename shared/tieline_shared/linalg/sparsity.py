@@ -55,4 +55,6 @@ class Pattern:
 
 def add_up(places: Ints, values: Floats, size: int) -> Floats:
     """The vector of `size` in which each value is added at its place."""
-    return np.bincount(places, values, size).astype(np.float64, copy=False)
+    sums = np.zeros(size)
+    np.add.at(sums, places, np.asarray(values, np.float64))
+    return sums

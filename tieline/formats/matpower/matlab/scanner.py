@@ -17,6 +17,7 @@ _TOKEN = re.compile(
 )
 _STRING = re.compile(r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\"""")
 _PLAIN_ROW = re.compile(r"([-+0-9.eEInf \t,]{0,100000}+)(?:;?[ \t]*+(?:%[^\n]*+)?\n|;|(?=\]))")
+_COMMENT_LINES = re.compile(r"(?:[ \t]*+[%#][^\n]*+\n)*+")
 _ASSIGNMENT = re.compile(r"[A-Za-z][\w.]*+ *+=(?!=)")
 _EQUALS = re.compile(r"[^\n]*?(=|\.\.\.)")
 _EMPTY_CELL = re.compile(r",\s*,")
@@ -76,6 +77,11 @@ class Scanner:
         self.token, self.position = Token(kind, text, start, spaced), start + len(text)
         self._count(0)
         return left
+
+    def skip_comment_lines(self) -> None:
+        """Those that follow a line's end, if that is the token. Some cases have 50,000."""
+        if self.token.text == "\n" and (lines := _COMMENT_LINES.match(self.text, self.position)):
+            self.position = lines.end()
 
     def accept(self, *texts: str) -> bool:
         """Step over the token if it is one of these."""

@@ -65,8 +65,9 @@ class Statements:
         return outputs
 
     def _skip_separators(self) -> None:
-        while self.scanner.accept(*_SEPARATORS):
-            pass
+        while self.scanner.token.text in _SEPARATORS:
+            self.scanner.skip_comment_lines()
+            self.scanner.advance()
 
     def _header(self) -> list[str]:
         scanner = self.scanner
