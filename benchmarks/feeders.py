@@ -20,7 +20,7 @@ from tieline import Client, OwnerClient, Result
 from tieline.launcher import Launcher
 from tieline.study.placement import placed
 from tieline.study.sources import load_study
-from tieline_shared.serving.collector import collect_seldom
+from tieline_shared.serving.collector import collect_hardly
 
 MAX_TIME_GROWTH, MAX_TRAFFIC_GROWTH, MAX_MB, TOLERANCE = 12, 11, 10_000, 1e-5
 
@@ -50,7 +50,7 @@ def _watch(peak: list[int], done: threading.Event) -> None:
 
 def _measure(folder: Path, feeders: int, buses: int, nest: bool) -> Measured:
     """As `tieline solve` does it, but the agents stay up for the owners' results."""
-    collect_seldom()
+    collect_hardly()
     peak, done = [0], threading.Event()
     threading.Thread(target=_watch, args=(peak, done), daemon=True).start()
     (token := folder / "owner.token").write_text(secrets.token_hex())

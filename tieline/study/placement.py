@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tieline.partition.groups import even_groups
 from tieline_agent.limits import MAX_SHARED_ROWS
 from tieline_shared.grid.region import Region, row_count
-from tieline_shared.grid.topology import pieces
 
 OWN_PROCESS_UP_TO = 16
 """With more regions, a process for each would only cost memory and start-up."""
@@ -62,13 +62,13 @@ def placed(
         families[parent] += branches[parent][-1]
     places: list[Place] = []
     small = []
-    for top in (at for at in _across(_neighbours(regions)) if at in families):
+    for top in families:
         if sum(rows[at] for at in families[top]) < 1.5 * share:
             small.append(families[top])
             continue
         first, *others = _packed([[top], *branches[top]], rows, share)
         places += [*((own, len(places) + len(others)) for own in others), (first, None)]
-    return places + [(own, None) for own in _packed(small, rows, share)]
+    return places + [(own, None) for own in _side_by_side(regions, small, rows, share)]
 
 
 def usable_cores() -> int:
@@ -77,22 +77,35 @@ def usable_cores() -> int:
     return len(allowed(0)) if allowed else os.cpu_count() or 1
 
 
-def _neighbours(regions: Sequence[Region]) -> dict[int, set[int]]:
-    ends = defaultdict(set)
+def _ties(regions: Sequence[Region]) -> list[tuple[int, int]]:
+    """The two regions of each."""
+    ends = defaultdict(list)
     for at, region in enumerate(regions):
         for end in region.tie_ends:
-            ends[end.name].add(at)
+            ends[end.name].append(at)
+    return [(own[0], own[-1]) for own in ends.values() if own[0] != own[-1]]
+
+
+def _neighbours(regions: Sequence[Region]) -> dict[int, set[int]]:
     graph: dict[int, set[int]] = {at: set() for at in range(len(regions))}
-    for pair in ends.values():
-        for at in pair:
-            graph[at] |= pair - {at}
+    for a, b in _ties(regions):
+        graph[a].add(b)
+        graph[b].add(a)
     return graph
 
 
-def _across(graph: dict[int, set[int]]) -> list[int]:
-    """From one end of each island to another, so that any stretch has few ties to the rest."""
-    ends = [piece[-1] for piece in pieces(graph)]
-    return [at for piece in pieces({at: graph[at] for at in (*ends, *graph)}) for at in piece]
+def _side_by_side(
+    regions: Sequence[Region], families: Sequence[list[int]], rows: Sequence[int], share: float
+) -> list[list[int]]:
+    """The families in groups of about `share` rows, with few ties between the groups."""
+    place = {at: number for number, family in enumerate(families) for at in family}
+    ties = np.zeros((len(families),) * 2)
+    for a, b in _ties(regions):
+        if a in place and b in place and place[a] != place[b]:
+            ties[[place[a], place[b]], [place[b], place[a]]] += 1
+    sizes = np.array([sum(rows[at] for at in family) for family in families])
+    groups = even_groups(ties, sizes, round(sizes.sum() / share)) if families else []
+    return [[at for number in group for at in families[number]] for group in groups]
 
 
 def _packed(groups: Sequence[list[int]], rows: Sequence[int], share: float) -> list[list[int]]:
