@@ -19,6 +19,7 @@ BENCHMARKS = (
     "operator_models",
     "partitioners",
     "feeders",
+    "feeders_central",
     "chaos",
     "joining",
     "latency",

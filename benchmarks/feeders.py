@@ -13,7 +13,6 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.commands import timed_solve
 from benchmarks.tables import hardware, publish, table
 from testkit.feeders import made
 from tieline import Client, OwnerClient, Result
@@ -22,7 +21,7 @@ from tieline.study.placement import placed
 from tieline.study.sources import load_study
 from tieline_shared.serving.collector import collect_hardly
 
-MAX_TIME_GROWTH, MAX_TRAFFIC_GROWTH, MAX_MB, TOLERANCE = 12, 11, 10_000, 1e-5
+MAX_TIME_GROWTH, MAX_TRAFFIC_GROWTH, MAX_MB = 12, 11, 10_000
 
 
 @dataclass(frozen=True)
@@ -95,7 +94,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--feeders", type=int, nargs="+", default=[50, 100, 500, 1000])
     parser.add_argument("--buses", type=int, default=1000, help="of a feeder, on average")
-    parser.add_argument("--central", type=int, default=1000, help="feeders; 1,000 take 16 GB")
     options = parser.parse_args()
     runs, rows, texts, met = {}, [], [], True
     for count in options.feeders:
@@ -123,18 +121,6 @@ def main() -> None:
         "files and starting the processes. Memory is the peak of their resident sizes' sum."
     )
     publish("feeders", method, table(header, rows), " ".join(texts))
-    if options.central in runs:
-        with tempfile.TemporaryDirectory() as name:
-            made(options.central, options.buses).write(name)
-            central = timed_solve(name, "--method", "central")[1]
-        apart = abs((runs[options.central].result.objective or 0) / (central.objective or 1) - 1)
-        texts.append(
-            f"On {options.central:,} feeders, `central` ends {central.status} after "
-            f"{central.iterations} iterations, {apart:.0e} from the tree's "
-            "objective."
-        )
-        met &= apart <= TOLERANCE
-        publish("feeders", method, table(header, rows), " ".join(texts))
     sys.exit(not met)
 
 

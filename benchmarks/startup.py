@@ -16,7 +16,7 @@ from tieline import Client
 from tieline.launcher import Launcher
 from tieline.study.sources import load_study
 
-MAX_RATIO = 4
+MAX_RATIO = 1.5
 MAX_AGENT_MB = 250
 
 CENTRAL, DISTRIBUTED = "solve case118 --method central", "solve case118"

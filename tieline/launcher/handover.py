@@ -29,8 +29,8 @@ def _table(rows: tuple[Any, ...]) -> tuple[type, list[str], list[tuple[Any, ...]
     for row in rows:
         last = last if row.__pydantic_fields_set__ == last else row.__pydantic_fields_set__
         given.append(last)
-    names = list(vars(rows[0]))
-    return type(rows[0]), names, [*map(itemgetter(*names), map(vars, rows))], given
+    names = list((kind := type(rows[0])).model_fields)
+    return kind, names, [*map(itemgetter(*names), map(vars, rows))], given
 
 
 def _rows(

@@ -156,7 +156,8 @@ class Elimination:
             k = len(merge.eliminated)
             front = np.zeros((k + len(merge.remaining),) * 2)
             for block, places in zip(merge.blocks, merge.places, strict=True):
-                front[np.ix_(places, places)] += blocks[block]
+                flat = places[:, None] * len(front) + places  # several times as fast as np.ix_
+                np.add.at(front.ravel(), flat.ravel(), blocks[block].ravel())
             sides = np.hstack([front[:k, k:], right[merge.eliminated]])
             if (solved := solve_symmetric(front[:k, :k], sides)) is None:
                 return None

@@ -48,7 +48,7 @@ def test_the_result_and_the_survey_cover_the_whole_tree(chain):
     assert {region["name"]: region.get("parent") for region in survey["regions"]} == parents
     assert (survey["unpaired_ties"], survey["faults"]) == ([], [])
     sent = [agent.client.get("/v1/owner/sent").json()["runs"][-1] for agent in stack.agents]
-    up = sum(kind["bytes"] for run in sent for kind in run["kinds"] if kind["kind"] == "condense")
+    up = sum(kind["bytes"] for run in sent for kind in run["kinds"] if kind["kind"] == "recover")
     assert result.communication.bytes_up > up
     assert ["children" in [kind["kind"] for kind in run["kinds"]] for run in sent] == [0, 1, 1]
 
@@ -74,22 +74,41 @@ def test_a_lost_reply_below_is_asked_for_again(chain):
 
 
 def test_a_tso_shows_the_coordinator_no_matrix_of_its_feeders(tmp_path):
-    regions, seen = load_study("tso-dso").regions, []
+    regions, seen = load_study("tso-dso").regions, {"condense": [], "recover": []}
     places, private = placed(regions, nest=True), {"share": "boundary"}
     with running_tree(regions, places, tmp_path, agent=private) as stack:
 
         def watch(call):
             response = call.forward()
-            if getattr(call.request, "of", None) == Condense.operation:
-                seen.extend(decode(Relayed, response.body, PACKED).replies)
+            if (step := getattr(call.request, "of", None)) in seen:
+                seen[step] += decode(Relayed, response.body, PACKED).replies
             return response
 
         stack.proxies[-1].rule = watch
         result = stack.solve()
     assert (result.status, result.buses) == ("optimal", [])
     assert [region.parent for region in result.regions] == ["tso", "tso", None, "tso"]
-    assert seen
-    assert not any(reply.stages or len(reply.vector) for reply in seen)
+    guessed = [reply.condensed for reply in seen["recover"] if reply.condensed]
+    assert seen["condense"]
+    assert guessed
+    assert not any(reply.stages or len(reply.vector) for reply in seen["condense"] + guessed)
+
+
+def test_a_leaf_that_drops_out_of_a_guessed_step_changes_no_iterate(tmp_path):
+    """Its parent has then taken the first of its two steps."""
+    regions, dropped = load_study("tso-dso").regions, set()
+
+    def drop(call):
+        response = call.forward()
+        if getattr(call.request, "guess", None) and call.request.step not in dropped:
+            dropped.add(call.request.step)
+            return Response(503, {}, b"")
+        return response
+
+    with running_tree(regions, placed(regions, nest=True), tmp_path) as stack:
+        calm, stack.proxies[0].rule = stack.solve(), drop
+        assert iterates(stack.solve()) == iterates(calm)
+    assert len(dropped) > 3
 
 
 def test_a_child_that_is_down_or_wrong_is_named(tmp_path):

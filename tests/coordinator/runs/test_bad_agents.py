@@ -81,7 +81,8 @@ def test_the_arrays_of_each_reply_too_short(stack, method, stride):
         if call.request and call.request.operation not in ("open", "finish"):
             found = []
             response = altered(lambda reply: found.extend(arrays(reply)))(call)
-            places.setdefault(call.request.operation, (call.request.step, len(found)))
+            kind = call.request.operation, bool(getattr(call.request, "guess", None))
+            places.setdefault(kind, (call.request.step, len(found)))
             return response
         return call.forward()
 
