@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import signal
 import socket
 import subprocess
@@ -77,6 +78,14 @@ def test_the_readme(tmp_path):
     assert (tmp_path / "results" / "report.html").exists()
 
 
+def curl_version():
+    if not shutil.which("curl"):
+        return ()
+    words = subprocess.run(["curl", "--version"], capture_output=True, text=True).stdout.split()
+    return tuple(map(int, re.findall(r"\d+", words[1])[:2]))
+
+
+@pytest.mark.skipif(curl_version() < (7, 84), reason="needs curl 7.84 or later")
 def test_the_walk_through(tmp_path):
     output = output_of(on_free_ports(script_of("docs/walkthrough.md")), tmp_path)
     assert re.search(r"valley-t1.*,42\.\d+", output)

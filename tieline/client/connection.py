@@ -49,7 +49,10 @@ class Connection:
         if address.scheme == "https":
             tls = tls_context(server=False, cert_file=cert_file, key_file=key_file, ca_file=ca_file)
         elif ca_file or cert_file:
-            raise InputError(f"Certificates are given, so the URL must begin with https: {url}")
+            raise InputError(
+                f"Certificates are given, so the URL must begin with https: {url}. A command also "
+                "takes them from its variables, such as TIELINE_CA_FILE."
+            )
         else:
             tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # unused, and quick: it loads no roots
         self.url = str(address).rstrip("/")

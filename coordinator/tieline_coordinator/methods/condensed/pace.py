@@ -52,7 +52,10 @@ _COLD_WITH_OUTAGES = Approach(barrier=10 * PRICE_SCALE, patience=60, reach=3.0, 
 
 
 def approach_of(run: RunContext, origin: Origin, *, elastic: bool) -> Approach:
-    """Only a first, cold attempt is brisk. What follows one that stopped short takes care."""
+    """Only the cold attempt at a snapshot is brisk. What follows one that stopped short takes care.
+
+    Over periods or outages, the factorisation that a wrong guess wastes outweighs many round trips.
+    """
     approach = _APPROACHES[origin]
     if elastic and run.boundary.periods > 1:
         return replace(approach, patience=DAY_DIAGNOSIS_PATIENCE)
@@ -60,7 +63,8 @@ def approach_of(run: RunContext, origin: Origin, *, elastic: bool) -> Approach:
         return approach
     if len(run.boundary.outage_periods):
         return _COLD_WITH_OUTAGES
-    return approach if run.outages and run.options.task == "solve" else _BRISK
+    secured = run.outages is not None and run.options.task == "solve"
+    return approach if secured or run.boundary.periods > 1 else _BRISK
 
 
 class Pace:
