@@ -37,6 +37,15 @@ def held_solve(temporary):
                     process.kill()
 
 
+@pytest.fixture
+def interruptible():
+    """In a script's background job SIGINT is ignored, and new processes would inherit that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("interruptible")
 def test_ctrl_c_ends_everything_quietly(tmp_path):
     with held_solve(tmp_path) as (command, services):
         os.killpg(command.pid, signal.SIGINT)
