@@ -167,9 +167,10 @@ class FlowFlags:
 class RunFlags:
     """What is asked of a run."""
 
-    method: Annotated[Method, Option(metavar="NAME", help=f"{', '.join(get_args(Method))}.")] = (
-        "auto"
-    )
+    method: Annotated[
+        Method,
+        Option(metavar="NAME", help=f"{', '.join(get_args(Method))} (not at a coordinator)."),
+    ] = "auto"
     objective: ObjectiveOption = "cost"
     taps: Taps = False
     max_iterations: Annotated[
