@@ -43,6 +43,16 @@ def test_the_default_finds_the_cheaper_optimum(tmp_path, name, count):
     )
 
 
+@pytest.mark.parametrize("method", ["auto", "condensed"])
+@pytest.mark.parametrize(
+    ("name", "count"), [(NINE_BUSES, 2), (NINE_BUSES, 4), ("case179_goc__api, 50% load", 6)]
+)
+def test_the_partition_does_not_choose_the_optimum(tmp_path, name, count, method):
+    study = study_of(tmp_path, name, count)
+    expected = solve_central(study.grid, RunOptions()).objective
+    assert solved(study.regions, method).objective == pytest.approx(expected, rel=1e-5)
+
+
 def test_aladin_alone_says_that_there_may_be_cheaper_optima(regions):
     result = solved(regions, "aladin")
     assert result.status == "optimal"

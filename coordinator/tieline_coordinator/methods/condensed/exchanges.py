@@ -51,13 +51,12 @@ class Trial:
 
 
 class Exchanges:
-    """Making it takes the step `begin-barrier`.
+    """Making it takes the step `begin-barrier`."""
 
-    With `convexify`, a nonconvex region first looks for its own δ, which leaves the others alone.
-    """
-
-    def __init__(self, run: RunContext, barrier: float, *, convexify: bool) -> None:
-        self._run, self._convexify = run, convexify
+    def __init__(self, run: RunContext, barrier: float) -> None:
+        self._run = run
+        self.convexify = False
+        """Whether a nonconvex region first looks for its own δ, which leaves the others alone."""
         placed = zip(seats(run.boundary), run.team.relayed, strict=True)
         begun = run.team.ask(
             [
@@ -74,7 +73,7 @@ class Exchanges:
     @property
     def expects_nonconvex(self) -> bool:
         """Whether regions should look for their own δ at the next point, without being asked."""
-        return self._convexify and self.nonconvex % RECHECK_EVERY > 0
+        return self.convexify and self.nonconvex % RECHECK_EVERY > 0
 
     def condense(self, request: Condense) -> Trial:
         """One round trip."""
@@ -120,7 +119,7 @@ class Exchanges:
 
     def _more_convex(self, trial: Trial) -> Condense:
         request = trial.request
-        if self._convexify and not request.convexify and not all(r.convex for r in trial.replies):
+        if self.convexify and not request.convexify and not all(r.convex for r in trial.replies):
             return request.model_copy(update={"convexify": True})
         delta = more_regularisation(trial.regularisation, self._last_regularisation)
         if delta is None:

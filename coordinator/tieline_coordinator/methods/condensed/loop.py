@@ -52,7 +52,7 @@ def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verd
     run.start(run.default_model.model_copy(update={"elastic": elastic}), origin)
     approach = approach_of(run, origin, elastic=elastic)
     barrier, pace, line = approach.barrier, Pace(approach), LineFilter()
-    exchanges = Exchanges(run, barrier, convexify=approach.brisk)
+    exchanges = Exchanges(run, barrier)
     bounds, watchdog = exchanges.bounds, Watchdog(approach.patience)
     longest, guessed, asked = Condense(), None, False
     with run.team.iterating():
@@ -71,7 +71,9 @@ def condensed(run: RunContext, origin: Origin, *, elastic: bool = False) -> Verd
             ):
                 return Verdict(False)
 
+            exchanges.convexify = pace.lets_regions_regularise(barrier)
             steps, nonconvex = exchanges.boundary_steps(trial), exchanges.nonconvex > 0
+            pace.note(barrier, nonconvex=nonconvex)
             barrier = pace.eased(barrier) or next_barrier(barrier, trial, bounds, nonconvex)
             late = bool(run.taken) and barrier < STEADY_BELOW and not elastic
             run.steady |= late and nonconvex and abs(trial.assessment.objective) < trial.price

@@ -22,6 +22,9 @@ CRAMPED = 0.05
 JAMMED, EASING, MOST_EASED = 0.02, 3.0, 1.0
 """After less room than this, τ has fallen too early. It then rises by that factor, while it is
 below that value."""
+CHOOSING_FROM = 1.0
+"""A grid that is nonconvex even with this τ is choosing among its optima, and bold or uneven steps
+would leave that choice to the partition. So it takes careful ones until it is near one."""
 DAY_DIAGNOSIS_PATIENCE = 160
 """Wasting a surplus is not convex, and periods that share one step find their ways one by one."""
 
@@ -52,7 +55,7 @@ _COLD_WITH_OUTAGES = Approach(barrier=10 * PRICE_SCALE, patience=60, reach=3.0, 
 
 
 def approach_of(run: RunContext, origin: Origin, *, elastic: bool) -> Approach:
-    """Only the cold attempt at a snapshot is brisk. What follows one that stopped short takes care.
+    """Only a run's first attempt is brisk, and only from a cold start on a snapshot.
 
     Over periods or outages, the factorisation that a wrong guess wastes outweighs many round trips.
     """
@@ -64,7 +67,7 @@ def approach_of(run: RunContext, origin: Origin, *, elastic: bool) -> Approach:
     if len(run.boundary.outage_periods):
         return _COLD_WITH_OUTAGES
     secured = run.outages is not None and run.options.task == "solve"
-    return approach if secured or run.boundary.periods > 1 else _BRISK
+    return approach if secured or run.boundary.periods > 1 or run.history else _BRISK
 
 
 class Pace:
@@ -78,6 +81,16 @@ class Pace:
         self._room: float | None = None
         """How far the last direction went before it met a bound. Only a brisk pace keeps it."""
         self._reach = 1.0
+        self._choosing = False
+
+    def lets_regions_regularise(self, barrier: float) -> bool:
+        """Whether each may look for its own δ."""
+        return self._approach.brisk and barrier < CHOOSING_FROM and not self._choosing
+
+    def note(self, barrier: float, *, nonconvex: bool) -> None:
+        """What the last step needed."""
+        self._choosing |= self._approach.brisk and nonconvex and barrier >= CHOOSING_FROM
+        self._choosing &= barrier >= NEAR_BELOW
 
     def eased(self, barrier: float) -> float | None:
         """The larger τ that frees a jammed point from its bounds."""
@@ -88,8 +101,9 @@ class Pace:
         """Before the regions have their directions."""
         approach = self._approach
         reach = approach.reach if barrier < NEAR_BELOW else approach.early_reach
-        self._reach = 1.0 if shortened else reach
-        if shortened or self._room is None or self._room < CRAMPED:
+        careful = shortened or self._choosing
+        self._reach = 1.0 if careful else reach
+        if careful or self._room is None or self._room < CRAMPED:
             return None
         then = self._along(rest, self._room)
         return Guess(then=then, least_room=then.primal_length / (GUESS_SLACK * self._reach))
@@ -98,7 +112,7 @@ class Pace:
         """Once they have them."""
         room = min(direction.primal_length for direction in directions)
         self._room = room if self._approach.brisk else None
-        if self._approach.brisk and room >= CRAMPED:
+        if self._approach.brisk and room >= CRAMPED and not self._choosing:
             return self._along(rest, room)
         return self._along(rest, room, min(direction.dual_length for direction in directions))
 
