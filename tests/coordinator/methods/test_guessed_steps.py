@@ -14,11 +14,10 @@ from tieline_shared.options import RunOptions
 from tieline_shared.wire.condensed import Condense, Recover
 
 
-@pytest.fixture(scope="module")
-def trips():
-    """Each round trip of a run on a grid that is nonconvex in places."""
-    case, seen = PGLIB["1888_rte"], []
-    link = Tap(load_study(case.path, regions=8).regions, lambda *trip: seen.append(trip))
+def trips_on(name, count):
+    """Each round trip of a run."""
+    case, seen = PGLIB[name], []
+    link = Tap(load_study(case.path, regions=count).regions, lambda *trip: seen.append(trip))
     with one_blas_thread():
         result = drive(link, RunOptions(method="condensed"))
     assert case.shortfall(result) is None
@@ -33,9 +32,9 @@ def test_most_iterations_take_one_round_trip():
     assert result.communication.round_trips <= 1.5 * result.iterations
 
 
-def test_a_guess_is_taken_by_those_with_room_and_else_corrected(trips):
+def test_a_guess_is_taken_by_those_with_room_and_else_corrected():
     corrected = 0
-    for (request, replies), (following, _) in itertools.pairwise(trips):
+    for (request, replies), (following, _) in itertools.pairwise(trips_on("1888_rte", 8)):
         if isinstance(request, Recover) and (guess := request.guess):
             has_room = [reply.primal_length >= guess.least_room for reply in replies]
             assert [reply.condensed is not None for reply in replies] == has_room
@@ -45,9 +44,11 @@ def test_a_guess_is_taken_by_those_with_room_and_else_corrected(trips):
     assert corrected
 
 
-def test_only_a_nonconvex_region_regularises(trips):
+def test_only_a_nonconvex_region_regularises():
     own = [
-        replies for request, replies in trips if isinstance(request, Condense) and request.convexify
+        replies
+        for request, replies in trips_on("118_ieee", 4)
+        if isinstance(request, Condense) and request.convexify
     ]
     assert all(reply.convex for replies in own for reply in replies)
     assert any({reply.regularisation > 0 for reply in replies} == {True, False} for replies in own)
