@@ -14,7 +14,7 @@ TOLERANCE = 1e-5
 def main() -> None:
     """Write docs/figures/feeders_central.md. Fails unless both find the same cost."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--feeders", type=int, default=1000, help="1,000 take 16 GB")
+    parser.add_argument("--feeders", type=int, default=300, help="1,000 take over 12 GB")
     feeders = parser.parse_args().feeders
     with tempfile.TemporaryDirectory() as folder:
         made(feeders).write(folder)
